@@ -1,0 +1,194 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * The way to user mode. TIF_SCHED_ACT is set whenever an activation has no VP,
+ * owes an upcall or should look at its queue, and is cleared only here.
+ *
+ * 1. Bring the task's rights in line with the group's.
+ * 2. Wait for a VP, and take on its attributes.
+ * 3. Let signals and task work go first, so that the upcall's frame lies on top
+ *    of a signal's, and an interrupted call's restart has been decided.
+ * 4. Clone the spare that the next block will need.
+ * 5. Start the upcall.
+ *
+ * Steps 3 and 5 can sleep and lose the VP. The exit loop then comes here again.
+ */
+#include <linux/freezer.h>
+
+#include "engine.h"
+#include "trace.h"
+#include "x86/arch.h"
+
+#define EARLIER_WORK (_TIF_SIGPENDING | _TIF_NOTIFY_SIGNAL | _TIF_NOTIFY_RESUME | _TIF_UPROBE)
+
+static void handle_signals_without_vp(struct sched_act *act)
+{
+	sigset_t all;
+
+	scoped_guard(raw_spinlock_irq, &act->group->lock) {
+		if (sched_act_state(act) == SCHED_ACT_STATE_IDLE)
+			sched_act_wake_vp(act->vp);
+	}
+
+	switch (sched_act_state(act)) {
+	case SCHED_ACT_STATE_RUNNING:
+		return;
+	case SCHED_ACT_STATE_SPARE:
+		siginitsetinv(&all, sigmask(SIGKILL) | sigmask(SIGSTOP));
+		sigprocmask(SIG_SETMASK, &all, NULL);
+		break;
+	default:
+		break;
+	}
+	sched_act_parked_signals();
+}
+
+static void wait_for_vp(struct sched_act *act, struct pt_regs *regs)
+{
+	sigset_t blocked = current->blocked;
+
+	act->keeps_vp = true;
+
+	if (sched_act_state(act) == SCHED_ACT_STATE_BLOCKED) {
+		guard(raw_spinlock_irq)(&act->group->lock);
+
+		sched_act_unblock(act, task_sigpending(current) ? SCHED_ACT_EVF_SIGNAL : 0);
+	}
+
+	for (;;) {
+		set_current_state(TASK_INTERRUPTIBLE | TASK_FREEZABLE);
+		if (sched_act_state(act) == SCHED_ACT_STATE_RUNNING)
+			break;
+		sched_act_inject(SCHED_ACT_INJECT_PARK);
+
+		if (likely(!signal_pending(current) && !sched_act_rights_differ(act) &&
+			   !READ_ONCE(act->doomed))) {
+			schedule();
+			sched_act_wake_successor(act);
+			continue;
+		}
+
+		__set_current_state(TASK_RUNNING);
+		sched_act_wake_successor(act);
+		if (READ_ONCE(act->doomed))
+			sched_act_exit_spare();
+		sched_act_sync_rights(act, regs);
+		if (signal_pending(current))
+			handle_signals_without_vp(act);
+	}
+	__set_current_state(TASK_RUNNING);
+
+	act->keeps_vp = false;
+	if (act->owes == SCHED_ACT_EV_RESTARTED && !sigequalsets(&blocked, &current->blocked))
+		sigprocmask(SIG_SETMASK, &blocked, NULL);
+}
+
+static bool has_own_sigstack(struct sched_act *act)
+{
+	return act->owes != SCHED_ACT_EV_NEW && current->sas_ss_size &&
+	       (!act->last_vp || current->sas_ss_sp != act->last_vp->setup.sigstack);
+}
+
+/* Take on all that goes with the VP and that a signal frame would record. */
+static void settle(struct sched_act *act, struct pt_regs *regs)
+{
+	struct sched_act_vp *vp = act->vp;
+	const struct sched_act_vp_setup *setup = &vp->setup;
+
+	if (!has_own_sigstack(act)) {
+		current->sas_ss_sp = setup->sigstack;
+		current->sas_ss_size = setup->sigstack_size;
+		current->sas_ss_flags = setup->sigstack_size ? 0 : SS_DISABLE;
+	}
+
+	if (act->last_vp != vp || act->owes == SCHED_ACT_EV_NEW)
+		sched_act_arch_set_vp_base(setup->vp_base);
+
+	if (act->owes == SCHED_ACT_EV_NEW) {
+		sched_act_arch_enter_new(regs, act->group->new_entry,
+					 setup->stack + setup->stack_size, setup->tls, vp->index);
+		sigprocmask(SIG_SETMASK, &vp->sigmask, NULL);
+	}
+
+	act->last_vp = vp;
+	act->settled = true;
+}
+
+static bool wants_upcall(struct sched_act *act, struct pt_regs *regs)
+{
+	return act->owes || (sched_act_has_events(act->vp) && !sched_act_masked(act->vp) &&
+			     sched_act_arch_can_interrupt(regs));
+}
+
+/* This may fault and block like any other access to user memory. */
+static bool store_frame(struct pt_regs *regs)
+{
+	sched_act_abort_rseq(regs);
+	if (likely(!sched_act_arch_store_frame(regs)))
+		return true;
+
+	force_sig_fault(SIGSEGV, SEGV_ACCERR, sched_act_arch_frame(regs));
+	set_thread_flag(TIF_SCHED_ACT);
+	return false;
+}
+
+static void deliver(struct sched_act *act, struct pt_regs *regs)
+{
+	struct sched_act_group *group = act->group;
+	struct sched_act_vp *vp = act->vp;
+	bool upcall = wants_upcall(act, regs);
+	bool framed = upcall && act->owes != SCHED_ACT_EV_NEW;
+
+	if (framed && !store_frame(regs))
+		return;
+
+	sched_act_inject(SCHED_ACT_INJECT_UPCALL);
+	guard(raw_spinlock_irq)(&group->lock);
+
+	/* If it blocked just now, it stays BLOCKED until wait_for_vp(). */
+	if (unlikely(sched_act_state(act) != SCHED_ACT_STATE_RUNNING))
+		return;
+
+	if (unlikely(!vp->ticking && group->quantum_ns))
+		sched_act_start_quantum(vp);
+	if (!upcall)
+		return;
+
+	trace_sched_act_upcall(act, vp, act->owes);
+	if (unlikely(sched_act_has_backlog(vp)))
+		sched_act_flush(vp);
+	if (act->owes)
+		sched_act_post_owed(act);
+
+	WRITE_ONCE(vp->page->sigmask, current->blocked.sig[0]);
+	WRITE_ONCE(vp->page->mask, 1);
+	group->stats.upcalls++;
+	if (framed)
+		sched_act_arch_enter_upcall(regs, group->upcall_entry);
+}
+
+void sched_act_return_to_user(struct sched_act *act, struct pt_regs *regs, unsigned long ti_work)
+{
+	if (sched_act_rights_differ(act))
+		sched_act_sync_rights(act, regs);
+
+	if (sched_act_state(act) != SCHED_ACT_STATE_RUNNING)
+		wait_for_vp(act, regs);
+	sched_act_wake_successor(act);
+	if (!act->settled)
+		settle(act, regs);
+
+	if ((ti_work | read_thread_flags()) & EARLIER_WORK)
+		return;
+
+	if (unlikely(sched_act_short_of_spares(act->group)) && sched_act_replenish(act))
+		return;
+
+	clear_thread_flag(TIF_SCHED_ACT);
+	/* Pairs with those who post an event or change rights, then set the flag. */
+	smp_mb__after_atomic();
+
+	if (sched_act_rights_differ(act))
+		set_thread_flag(TIF_SCHED_ACT);
+	else
+		deliver(act, regs);
+}
