@@ -386,7 +386,11 @@ static bool is_block(struct sched_act *act, unsigned int state)
 {
 	/* It will not sleep at all, or else the whole process stops or dies. */
 	if (!(state & TASK_NORMAL) || signal_pending_state(state, current) ||
-	    cgroup_task_frozen(current) || (current->flags & PF_SIGNALED))
+	    (current->flags & PF_SIGNALED))
+		return false;
+
+	/* The freezer's trap. The killable wait in vfork() only poses as frozen. */
+	if (cgroup_task_frozen(current) && (state & TASK_INTERRUPTIBLE))
 		return false;
 
 	/* Before its first upcall, the mask is still the previous holder's. */
