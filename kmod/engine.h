@@ -17,7 +17,6 @@
 #define _SCHED_ACT_ENGINE_H
 
 #include <linux/hrtimer.h>
-#include <linux/jump_label.h>
 #include <linux/list.h>
 #include <linux/refcount.h>
 #include <linux/sched/act_engine.h>
@@ -321,13 +320,14 @@ enum sched_act_inject_point {
 	SCHED_ACT_INJECT_PARK,
 };
 
-DECLARE_STATIC_KEY_FALSE(sched_act_injecting);
-void __sched_act_inject(enum sched_act_inject_point point);
+/* No static key: stress tests flip it all the time, and emulators mishandle live patching. */
+extern unsigned int sched_act_inject_points;
+void sched_act_spin(void);
 
 static __always_inline void sched_act_inject(enum sched_act_inject_point point)
 {
-	if (static_branch_unlikely(&sched_act_injecting))
-		__sched_act_inject(point);
+	if (unlikely(READ_ONCE(sched_act_inject_points) & BIT(point)))
+		sched_act_spin();
 }
 
 /* rights.c */

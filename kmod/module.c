@@ -58,33 +58,15 @@ static struct ctl_table sysctls[] = {
 
 static struct ctl_table_header *sysctl_header;
 
-DEFINE_STATIC_KEY_FALSE(sched_act_injecting);
-static unsigned int inject;
+unsigned int sched_act_inject_points __read_mostly;
 static unsigned int inject_us = 20;
 
-void __sched_act_inject(enum sched_act_inject_point point)
+void sched_act_spin(void)
 {
-	if (READ_ONCE(inject) & BIT(point))
-		udelay(min(READ_ONCE(inject_us), MAX_INJECT_US));
+	udelay(min(READ_ONCE(inject_us), MAX_INJECT_US));
 }
 
-static int set_inject(const char *value, const struct kernel_param *param)
-{
-	int err = param_set_uint(value, param);
-
-	if (inject)
-		static_branch_enable(&sched_act_injecting);
-	else
-		static_branch_disable(&sched_act_injecting);
-	return err;
-}
-
-static const struct kernel_param_ops inject_ops = {
-	.set = set_inject,
-	.get = param_get_uint,
-};
-
-module_param_cb(inject, &inject_ops, &inject, 0644);
+module_param_named(inject, sched_act_inject_points, uint, 0644);
 MODULE_PARM_DESC(inject, "Bit mask of the points at which to widen races");
 module_param(inject_us, uint, 0644);
 MODULE_PARM_DESC(inject_us, "Microseconds to spin at each of them");
