@@ -60,9 +60,11 @@ static struct ctl_table_header *sysctl_header;
 
 unsigned int sched_act_inject_points __read_mostly;
 static unsigned int inject_us = 20;
+static unsigned int inject_count;
 
 void sched_act_spin(void)
 {
+	WRITE_ONCE(inject_count, READ_ONCE(inject_count) + 1);
 	udelay(min(READ_ONCE(inject_us), MAX_INJECT_US));
 }
 
@@ -70,6 +72,8 @@ module_param_named(inject, sched_act_inject_points, uint, 0644);
 MODULE_PARM_DESC(inject, "Bit mask of the points at which to widen races");
 module_param(inject_us, uint, 0644);
 MODULE_PARM_DESC(inject_us, "Microseconds to spin at each of them");
+module_param(inject_count, uint, 0444);
+MODULE_PARM_DESC(inject_count, "Roughly how many such spins there have been");
 
 static const struct sched_act_ops engine_ops = {
 	.owner = THIS_MODULE,
