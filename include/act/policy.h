@@ -1,0 +1,114 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Scheduling policies. A policy owns the ready threads and decides which runs
+ * where; libact does the switching, the idling and the dealing with the kernel.
+ *
+ * Except for init(), the operations run inside the scheduler, with upcalls
+ * masked, on all VPs at once and sometimes twice at once for one VP. They must
+ * not block, allocate, or call libact beyond this header and act_now().
+ */
+#ifndef ACT_POLICY_H
+#define ACT_POLICY_H
+
+#include <act.h>
+#include <stdbool.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* The part of a thread that a policy sees. */
+struct act_node {
+	struct act_node *next; /* the policy's */
+	int priority;
+	int vp; /* the only VP that may run it, or ACT_ANY_VP */
+	unsigned int flags; /* ACT_NO_TIMESLICE */
+	unsigned int queue; /* the policy's */
+};
+
+static inline struct act_node *act_thread_node(act_t thread)
+{
+	return (struct act_node *)thread;
+}
+
+static inline act_t act_node_thread(struct act_node *node)
+{
+	return (act_t)node;
+}
+
+/* Why a thread is ready. */
+enum act_reason {
+	ACT_CREATED,
+	ACT_WOKEN, /* from a wait in user space */
+	ACT_UNBLOCKED, /* from one in the kernel; picking it restarts it */
+	ACT_YIELDED,
+	ACT_EXPIRED, /* its quantum ran out */
+	ACT_PREEMPTED,
+};
+
+/* What enqueue() returns: a VP to wake if it is idle, or one of these. */
+#define ACT_NOTIFY_ANY (-1) /* wake some idle VP */
+#define ACT_NOTIFY_NONE (-2)
+#define ACT_NOTIFY_PREEMPT 0x40000000 /* with a VP: also have it call preempts() */
+
+/* The operations touch no vector register, so upcalls need not save any. */
+#define ACT_POLICY_GENERAL_REGS 0x1
+/*
+ * Only a higher priority preempts. Other unblocked threads then cause no upcall, and
+ * reach enqueue() when their VP next enters libact, at the quantum at the latest.
+ */
+#define ACT_POLICY_BY_PRIORITY 0x2
+
+struct act_policy {
+	const char *name;
+	unsigned int flags;
+
+	/* Start with no threads. Called again in a forked child. Returns 0 or an error. */
+	int (*init)(unsigned int vps);
+
+	/* Take @node, which became ready on @vp, and say whom to notify. */
+	int (*enqueue)(struct act_node *node, unsigned int vp, enum act_reason why);
+
+	/* Give up the thread that @vp should run next, or NULL to let it idle. */
+	struct act_node *(*pick)(unsigned int vp);
+
+	/* Should @running, on @vp, give way now? @why is ACT_EXPIRED or ACT_PREEMPTED. */
+	bool (*preempts)(struct act_node *running, unsigned int vp, enum act_reason why);
+
+	/*
+	 * Optional: enqueue() and pick() in one, for a VP that is about to choose.
+	 * Returns NULL, having done nothing, if another VP would need notifying.
+	 */
+	struct act_node *(*exchange)(struct act_node *node, unsigned int vp, enum act_reason why);
+
+	/*
+	 * Optional: give up @node if it is queued. It is then enqueued again, so
+	 * that a new priority or affinity counts at once.
+	 */
+	bool (*remove)(struct act_node *node);
+};
+
+/* A queue per VP, strict priorities, and stealing by VPs that have less to do. */
+extern const struct act_policy act_policy_steal;
+
+/* A lock for a policy's own data. Zero is unlocked. */
+typedef unsigned int act_spinlock_t;
+
+void act_spin_contended(act_spinlock_t *lock);
+
+static inline void act_spin_lock(act_spinlock_t *lock)
+{
+	if (__builtin_expect(__atomic_exchange_n(lock, 1, __ATOMIC_ACQUIRE), 0))
+		act_spin_contended(lock);
+}
+
+static inline void act_spin_unlock(act_spinlock_t *lock)
+{
+	__atomic_store_n(lock, 0, __ATOMIC_RELEASE);
+}
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif /* ACT_POLICY_H */

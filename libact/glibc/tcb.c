@@ -1,0 +1,510 @@
+// SPDX-License-Identifier: MIT
+/*
+ * All that libact knows about glibc's private layout.
+ *
+ * Offsets come from the _thread_db_* descriptors that glibc exports for
+ * debuggers, or lie at a fixed distance from one that does. Each of the latter
+ * is checked against a live thread at start-up.
+ */
+#include <bits/types/res_state.h>
+#include <dlfcn.h>
+#include <gnu/lib-names.h>
+#include <gnu/libc-version.h>
+#include <limits.h>
+#include <link.h>
+#include <linux/futex.h>
+#include <locale.h>
+#include <netdb.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/rseq.h>
+
+#include "glibc/tcb.h"
+#include "x86/arch.h"
+
+#define KNOWN_VERSION "2.36"
+
+/* Above every real thread id, and within a futex word's owner field. */
+#define FIRST_FAKE_TID 0x1000000
+/* In cancelhandling: the setuid broadcast passes over this TCB. */
+#define EXITING_BIT 0x10
+#define KEYS_PER_BLOCK 32
+#define RSEQ_AREA_SIZE 32
+#define MAX_FAST_MODULES 32
+#define MAX_LIBC_TLS 512
+#define SPAWN_STACK_SIZE 65536
+
+struct dtv_entry {
+	size_t value;
+	void *to_free;
+};
+
+/* tcbhead_t, which the compiler's ABI fixes. */
+struct tcb_head {
+	void *tcb;
+	struct dtv_entry *dtv; /* [-1] has the length, [0] the generation */
+	void *self;
+	int multiple_threads;
+	int gscope_flag;
+	uintptr_t sysinfo;
+	uintptr_t stack_guard;
+	uintptr_t pointer_guard;
+	unsigned long unused[2];
+	unsigned int feature_1;
+};
+
+struct list {
+	struct list *next, *prev;
+};
+
+/* In struct pthread, from the thread id on. */
+struct tcb_robust {
+	pid_t tid;
+	void *prev;
+	struct robust_list_head head;
+};
+
+/* In struct pthread, around "specific". */
+struct tcb_keys {
+	struct {
+		uintptr_t seq;
+		void *data;
+	} first_block[KEYS_PER_BLOCK];
+	void *blocks[PTHREAD_KEYS_MAX / KEYS_PER_BLOCK];
+	bool used;
+	bool report_events;
+	bool user_stack;
+};
+
+/* In _rtld_global, from _dl_stack_user on. */
+struct stack_lists {
+	struct list user;
+	struct list cache;
+	size_t cache_size;
+	uintptr_t in_flight;
+	uint32_t lock;
+};
+
+/* In _rtld_global, from _dl_tls_dtv_slotinfo_list on. */
+struct tls_state {
+	struct {
+		size_t length;
+		void *next;
+		struct {
+			size_t generation;
+			void *map;
+		} slots[];
+	} * slotinfo;
+	size_t static_count, static_used, static_optional;
+	void *initial_dtv;
+	size_t generation;
+};
+
+struct key_slot {
+	uintptr_t seq;
+	void (*destructor)(void *);
+};
+
+/* A module's block of static TLS; the offset is from the TCB. */
+struct tls_block {
+	ptrdiff_t offset;
+	const void *image;
+	size_t image_size, size;
+};
+
+static struct {
+	void *(*allocate_tls)(void *tcb);
+	void *(*allocate_tls_init)(void *tcb, bool init);
+	void (*call_tls_dtors)(void);
+	struct key_slot *key_slots;
+	struct stack_lists *stacks;
+	struct tls_state *tls;
+
+	size_t tcb_size, static_size, align;
+	size_t list, robust, keys, cancelhandling;
+	ptrdiff_t errno_at, h_errno_at, resp_at, dlerror_at, self_at;
+	long robust_futex_offset;
+
+	/* While the TLS generation is this one, @blocks is all the TLS there is to reset. */
+	size_t fast_generation;
+	unsigned int nr_blocks;
+	struct tls_block libc_block, blocks[MAX_FAST_MODULES];
+
+	const char *missing;
+	bool ready;
+	pid_t next_tid;
+} glibc = { .next_tid = FIRST_FAKE_TID };
+
+#define AT(type, tcb, offset) ((type *)((char *)(tcb) + (offset)))
+
+void *act__glibc_symbol(const char *name)
+{
+	static void *libc;
+
+	if (!READ_ONCE(libc))
+		WRITE_ONCE(libc, dlopen(LIBC_SO, RTLD_LAZY | RTLD_NOLOAD));
+	return libc ? dlsym(libc, name) : NULL;
+}
+
+static void *need(const char *name)
+{
+	void *address = act__glibc_symbol(name);
+
+	if (!address)
+		glibc.missing = name;
+	return address;
+}
+
+/* A field's descriptor is its size in bits, its count and its offset. */
+static size_t field(const char *name)
+{
+	const uint32_t *descriptor = need(name);
+
+	return descriptor ? descriptor[2] : 0;
+}
+
+static ptrdiff_t tls_offset(const void *address)
+{
+	return (const char *)address - thread_pointer();
+}
+
+static int find_symbols(void)
+{
+	void (*static_info)(size_t * size, size_t * align) = need("_dl_get_tls_static_info");
+	const uint32_t *tcb_size = need("_thread_db_sizeof_pthread");
+	char *rtld = need("_rtld_global");
+	size_t stacks = field("_thread_db_rtld_global__dl_stack_user");
+	size_t tls = field("_thread_db_rtld_global__dl_tls_dtv_slotinfo_list");
+
+	glibc.allocate_tls = need("_dl_allocate_tls");
+	glibc.allocate_tls_init = need("_dl_allocate_tls_init");
+	glibc.call_tls_dtors = need("__call_tls_dtors");
+	glibc.key_slots = need("__pthread_keys");
+	glibc.list = field("_thread_db_pthread_list");
+	glibc.robust = field("_thread_db_pthread_tid");
+	glibc.keys = field("_thread_db_pthread_specific") - offsetof(struct tcb_keys, blocks);
+	glibc.cancelhandling = field("_thread_db_pthread_cancelhandling");
+	glibc.resp_at = tls_offset(need("__resp"));
+	glibc.dlerror_at = tls_offset(need("__libc_dlerror_result"));
+	glibc.errno_at = tls_offset(&errno);
+	glibc.h_errno_at = tls_offset(&h_errno);
+	if (glibc.missing || !static_info || !tcb_size || !rtld)
+		return act__fail(ENOTSUP, "unknown C library: it has no %s", glibc.missing);
+
+	static_info(&glibc.static_size, &glibc.align);
+	glibc.tcb_size = *tcb_size;
+	glibc.stacks = AT(struct stack_lists, rtld, stacks);
+	glibc.tls = AT(struct tls_state, rtld, tls);
+	return 0;
+}
+
+/* Runs in a fresh thread of glibc's making, and names what does not match. */
+static void *check_layout(void *unused)
+{
+	struct tcb_head *head = (struct tcb_head *)thread_pointer();
+	struct tcb_robust *robust = AT(struct tcb_robust, head, glibc.robust);
+	struct tcb_keys *keys = AT(struct tcb_keys, head, glibc.keys);
+	struct tls_state *tls = glibc.tls;
+
+	(void)unused;
+	glibc.robust_futex_offset = robust->head.futex_offset;
+
+	if (head->tcb != head || head->self != head || !head->multiple_threads)
+		return "TCB header";
+	if (robust->tid != raw_syscall(SYS_gettid) || robust->head.list.next != &robust->head.list)
+		return "robust list";
+	if (keys->blocks[0] != keys->first_block || keys->used || keys->user_stack ||
+	    glibc.keys + offsetof(struct tcb_keys, report_events) !=
+		    field("_thread_db_pthread_report_events"))
+		return "key table";
+	if (READ_ONCE(glibc.stacks->lock) > 2 || !glibc.stacks->cache.next)
+		return "thread list";
+	if (tls->static_used > glibc.static_size || tls->generation < head->dtv[0].value ||
+	    tls->generation > UINT32_MAX || tls->static_count > tls->slotinfo->length)
+		return "TLS state";
+	return NULL;
+}
+
+static int spawn(pthread_t *thread, int detach, void *(*fn)(void *), void *arg)
+{
+	__typeof__(pthread_create) *create = act__glibc_symbol("pthread_create");
+	__typeof__(pthread_attr_init) *init = act__glibc_symbol("pthread_attr_init");
+	__typeof__(pthread_attr_destroy) *destroy = act__glibc_symbol("pthread_attr_destroy");
+	__typeof__(pthread_attr_setstacksize) *set_size =
+		act__glibc_symbol("pthread_attr_setstacksize");
+	__typeof__(pthread_attr_setdetachstate) *set_detach =
+		act__glibc_symbol("pthread_attr_setdetachstate");
+	__typeof__(pthread_attr_setsigmask_np) *set_mask =
+		act__glibc_symbol("pthread_attr_setsigmask_np");
+	pthread_attr_t attr;
+	sigset_t all;
+	int err;
+
+	sigfillset(&all);
+	init(&attr);
+	set_size(&attr, SPAWN_STACK_SIZE + glibc.static_size);
+	set_detach(&attr, detach);
+	err = set_mask(&attr, &all) ?: create(thread, &attr, fn, arg);
+	destroy(&attr);
+	return err ? EAGAIN : 0;
+}
+
+int act__glibc_spawn(void *(*fn)(void *), void *arg)
+{
+	pthread_t thread;
+
+	return spawn(&thread, PTHREAD_CREATE_DETACHED, fn, arg);
+}
+
+static int note_tls_block(struct dl_phdr_info *info, size_t size, void *all_static)
+{
+	struct tls_block block = { .offset = tls_offset(info->dlpi_tls_data) };
+	const ElfW(Phdr) *phdr = info->dlpi_phdr;
+	const ElfW(Phdr) *end = phdr + info->dlpi_phnum;
+
+	(void)size;
+	while (phdr < end && phdr->p_type != PT_TLS)
+		phdr++;
+	if (phdr == end || !info->dlpi_tls_modid)
+		return 0;
+
+	block.image = (const char *)info->dlpi_addr + phdr->p_vaddr;
+	block.image_size = phdr->p_filesz;
+	block.size = phdr->p_memsz;
+
+	if (block.offset >= 0 || (size_t)-block.offset > glibc.static_size ||
+	    glibc.nr_blocks == MAX_FAST_MODULES)
+		*(bool *)all_static = false;
+	else if ((size_t)(glibc.errno_at - block.offset) < block.size)
+		glibc.libc_block = block;
+	else if (block.offset != glibc.self_at || block.size > sizeof(void *))
+		glibc.blocks[glibc.nr_blocks++] = block;
+	return 0;
+}
+
+static void survey_tls(void)
+{
+	size_t generation = READ_ONCE(glibc.tls->generation);
+	bool all_static = true;
+
+	glibc.nr_blocks = 0;
+	dl_iterate_phdr(note_tls_block, &all_static);
+	glibc.fast_generation = all_static ? generation : SIZE_MAX;
+}
+
+int act__glibc_init(const void *self)
+{
+	__typeof__(pthread_join) *join;
+	const char *version = gnu_get_libc_version();
+	void *mismatch = NULL;
+	pthread_t thread;
+	int err;
+
+	if (glibc.ready)
+		return 0;
+
+	if (strcmp(version, KNOWN_VERSION) != 0)
+		return act__fail(ENOTSUP, "glibc %s is unknown; libact needs %s", version,
+				 KNOWN_VERSION);
+
+	join = act__glibc_symbol("pthread_join");
+	if (!join)
+		return act__fail(ENOTSUP, "glibc must be linked dynamically");
+
+	err = find_symbols();
+	if (err)
+		return err;
+
+	/* This first real thread is also what turns on the locks of malloc and stdio. */
+	if (spawn(&thread, PTHREAD_CREATE_JOINABLE, check_layout, NULL))
+		return act__fail(EAGAIN, "cannot create a kernel thread");
+	join(thread, &mismatch);
+
+	glibc.self_at = tls_offset(self);
+	survey_tls();
+	if (!glibc.libc_block.size || glibc.libc_block.size > MAX_LIBC_TLS)
+		mismatch = "TLS block";
+	if (mismatch)
+		return act__fail(ENOTSUP, "glibc %s is unknown: its %s differs", version,
+				 (char *)mismatch);
+
+	glibc.ready = true;
+	return 0;
+}
+
+/* The resolver's state lies above the TCB, where it is touched only if it is used. */
+size_t act__tcb_size(void)
+{
+	return glibc.static_size + glibc.align + sizeof(struct __res_state);
+}
+
+static void lock_stack_lists(void)
+{
+	if (cas(&glibc.stacks->lock, 0, 1))
+		return;
+	while (xchg(&glibc.stacks->lock, 2))
+		act__futex_wait(&glibc.stacks->lock, 2, ACT_FOREVER);
+}
+
+static void unlock_stack_lists(void)
+{
+	if (xchg(&glibc.stacks->lock, 0) > 1)
+		act__futex_wake(&glibc.stacks->lock);
+}
+
+/* On this list, dlopen() sets up a TCB's static TLS and dlclose() waits for its lookups. */
+static void set_listed(void *tcb, bool listed)
+{
+	struct list *node = AT(struct list, tcb, glibc.list), *head = &glibc.stacks->user;
+
+	lock_stack_lists();
+	if (listed) {
+		node->next = head->next;
+		node->prev = head;
+	}
+	node->next->prev = listed ? node : node->prev;
+	node->prev->next = listed ? node : node->next;
+	unlock_stack_lists();
+}
+
+static struct rseq *rseq_area(void *tcb)
+{
+	return AT(struct rseq, tcb, __rseq_offset);
+}
+
+void *act__tcb_create(char *end)
+{
+	const struct tcb_head *own = (const struct tcb_head *)thread_pointer();
+	struct __res_state *resolver = (struct __res_state *)end - 1;
+	struct tcb_head *head = (void *)(((uintptr_t)resolver - glibc.tcb_size) & -glibc.align);
+	struct tcb_robust *robust = AT(struct tcb_robust, head, glibc.robust);
+	struct tcb_keys *keys = AT(struct tcb_keys, head, glibc.keys);
+	int saved_errno = errno;
+
+	head->tcb = head;
+	head->self = head;
+	head->multiple_threads = 1;
+	head->stack_guard = own->stack_guard;
+	head->pointer_guard = own->pointer_guard;
+	head->feature_1 = own->feature_1;
+
+	robust->tid = __atomic_fetch_add(&glibc.next_tid, 1, __ATOMIC_RELAXED);
+	robust->prev = &robust->head;
+	robust->head.list.next = &robust->head.list;
+	robust->head.futex_offset = glibc.robust_futex_offset;
+	keys->blocks[0] = keys->first_block;
+	keys->user_stack = true;
+	*AT(int, head, glibc.cancelhandling) = EXITING_BIT;
+	rseq_area(head)->cpu_id = RSEQ_CPU_ID_REGISTRATION_FAILED;
+
+	set_listed(head, true);
+	if (!glibc.allocate_tls(head)) {
+		set_listed(head, false);
+		errno = saved_errno;
+		return NULL;
+	}
+	*AT(struct __res_state *, head, glibc.resp_at) = resolver;
+	return head;
+}
+
+/* Modules came or went: let glibc redo everything, around its own block. */
+static COLD void reset_all_modules(struct tcb_head *head)
+{
+	char *libc_tls = AT(char, head, glibc.libc_block.offset);
+	char saved[MAX_LIBC_TLS];
+	size_t i;
+
+	for (i = 1; i <= head->dtv[-1].value; i++) {
+		free(head->dtv[i].to_free);
+		head->dtv[i] = (struct dtv_entry){ 0 };
+	}
+
+	memcpy(saved, libc_tls, glibc.libc_block.size);
+	glibc.allocate_tls_init(head, true);
+	memcpy(libc_tls, saved, glibc.libc_block.size);
+}
+
+static NOINLINE void reset_static_modules(char *tcb)
+{
+	const struct tls_block *block;
+
+	for (block = glibc.blocks; block < glibc.blocks + glibc.nr_blocks; block++)
+		memset(mempcpy(tcb + block->offset, block->image, block->image_size), 0,
+		       block->size - block->image_size);
+}
+
+/* glibc's own block stays: it has malloc's cache and arena, which cannot be released. */
+void act__tcb_reset(void *tcb)
+{
+	if (unlikely(READ_ONCE(glibc.tls->generation) != glibc.fast_generation))
+		reset_all_modules(tcb);
+	else if (glibc.nr_blocks)
+		reset_static_modules(tcb);
+}
+
+void act__tcb_enter(void)
+{
+	char *tcb = thread_pointer();
+
+	*AT(int, tcb, glibc.errno_at) = 0;
+	*AT(int, tcb, glibc.h_errno_at) = 0;
+	/* This also points the ctype tables at the current locale. */
+	uselocale(LC_GLOBAL_LOCALE);
+}
+
+static COLD void destroy_keys(struct tcb_keys *keys)
+{
+	unsigned int round, key;
+
+	/* The last round only clears what destructors keep setting. */
+	for (round = 0; keys->used; round++) {
+		keys->used = false;
+		for (key = 0; key < PTHREAD_KEYS_MAX; key++) {
+			void (*destructor)(void *);
+			void *value;
+
+			if (!keys->blocks[key / KEYS_PER_BLOCK]) {
+				key += KEYS_PER_BLOCK - 1;
+				continue;
+			}
+			value = pthread_getspecific(key);
+			if (!value)
+				continue;
+
+			destructor = glibc.key_slots[key].destructor;
+			pthread_setspecific(key, NULL);
+			if (destructor && round < PTHREAD_DESTRUCTOR_ITERATIONS)
+				destructor(value);
+		}
+	}
+}
+
+void act__tcb_leave(void)
+{
+	char *tcb = thread_pointer();
+	struct tcb_keys *keys = AT(struct tcb_keys, tcb, glibc.keys);
+
+	glibc.call_tls_dtors();
+	if (unlikely(keys->used)) {
+		destroy_keys(keys);
+		glibc.call_tls_dtors();
+	}
+
+	/* The first call returns a pending message, and the second frees it. */
+	if (unlikely(*AT(void *, tcb, glibc.dlerror_at)) && dlerror())
+		dlerror();
+}
+
+void act__tcb_untie(void)
+{
+	char *tcb = thread_pointer();
+	struct rseq *rseq = rseq_area(tcb);
+
+	if ((int)rseq->cpu_id >= 0)
+		raw_syscall(SYS_rseq, rseq, RSEQ_AREA_SIZE, RSEQ_FLAG_UNREGISTER, RSEQ_SIG);
+	rseq->cpu_id = RSEQ_CPU_ID_REGISTRATION_FAILED;
+	__atomic_fetch_or(AT(int, tcb, glibc.cancelhandling), EXITING_BIT, __ATOMIC_RELAXED);
+}

@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: MIT
+/* Semaphores. The queue's lock covers the value, and a post goes straight to a waiter. */
+#include "thread/wait.h"
+
+int act_sem_init(act_sem_t *sem, unsigned int value)
+{
+	if (value > ACT_SEM_MAX)
+		return EINVAL;
+
+	*sem = (act_sem_t){ .value = value };
+	return 0;
+}
+
+static ALWAYS_INLINE int take(act_sem_t *sem, bool wait, uint64_t deadline)
+{
+	struct act_thread *self = current_thread(), *head;
+	int err = 0;
+
+	mask();
+	head = waitq_lock(&sem->waiters);
+	if (sem->value) {
+		WRITE_ONCE(sem->value, sem->value - 1);
+		waitq_unlock(&sem->waiters, head);
+	} else if (wait) {
+		err = waitq_wait(&sem->waiters, head, self, WAIT_SEM, deadline);
+	} else {
+		waitq_unlock(&sem->waiters, head);
+		err = EBUSY;
+	}
+	unmask();
+	return err;
+}
+
+int act_sem_wait(act_sem_t *sem)
+{
+	return take(sem, true, ACT_FOREVER);
+}
+
+int act_sem_wait_until(act_sem_t *sem, uint64_t deadline)
+{
+	return take(sem, true, deadline);
+}
+
+int act_sem_trywait(act_sem_t *sem)
+{
+	return take(sem, false, 0);
+}
+
+int act_sem_post(act_sem_t *sem)
+{
+	struct act_thread *head, *waiter;
+	int err = 0;
+
+	current_thread();
+	mask();
+	head = waitq_lock(&sem->waiters);
+	waiter = waitq_claim(&head);
+	if (!waiter && unlikely(sem->value == ACT_SEM_MAX))
+		err = EOVERFLOW;
+	else if (!waiter)
+		WRITE_ONCE(sem->value, sem->value + 1);
+	waitq_unlock(&sem->waiters, head);
+
+	if (waiter)
+		resume(waiter);
+	unmask();
+	return err;
+}
+
+unsigned int act_sem_value(const act_sem_t *sem)
+{
+	return READ_ONCE(sem->value);
+}

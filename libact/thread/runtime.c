@@ -1,0 +1,286 @@
+// SPDX-License-Identifier: MIT
+/* Start-up, fork and the statistics. */
+#include <pthread.h>
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "glibc/tcb.h"
+#include "thread/wait.h"
+
+/* The scheduler's loop runs policies, and signal handlers when a VP is idle. */
+#define VP_STACK_CLASS STACK_CLASS_DEFAULT
+
+struct runtime act__runtime;
+
+static act_mutex_t start_lock;
+
+/* A start-up that another kernel thread carries out. */
+struct proxy {
+	const struct act_config *config;
+	act_sem_t done;
+	int err;
+};
+
+static struct act_node *no_exchange(struct act_node *node, unsigned int vp, enum act_reason why)
+{
+	(void)node;
+	(void)vp;
+	(void)why;
+	return NULL;
+}
+
+static uint64_t kernel_sigmask(void)
+{
+	uint64_t sigmask = 0;
+
+	raw_syscall(SYS_rt_sigprocmask, SIG_BLOCK, NULL, &sigmask, sizeof(sigmask));
+	return sigmask;
+}
+
+/*
+ * The loop's stack and TCB are those of a thread that is never scheduled. It counts as
+ * foreign, so that a signal handler that calls libact there waits in the kernel.
+ */
+static struct vp *make_vp(unsigned int index)
+{
+	struct vp *vp = act__vp_alloc(index);
+	struct act_thread *thread;
+
+	current_thread();
+	thread = vp ? act__thread_alloc(VP_STACK_CLASS) : NULL;
+	if (!thread) {
+		if (vp)
+			act__vp_free(vp);
+		return NULL;
+	}
+
+	thread->foreign = true;
+	vp->stack = thread->stack;
+	vp->stack_top = thread->stack_top;
+	vp->tcb = thread->context.tcb;
+	vp->traits = UINT64_MAX;
+	*(struct act_thread **)((char *)vp->tcb + ((char *)&act__self - thread_pointer())) = thread;
+	return vp;
+}
+
+/* VPs that a failed attempt has made are used by the next. */
+static int make_vps(unsigned int count)
+{
+	unsigned int i;
+
+	for (i = 0; i < count; i++) {
+		if (act__vps.holder[i])
+			continue;
+		act__vps.holder[i] = make_vp(i);
+		if (!act__vps.holder[i])
+			return act__fail(EAGAIN, "out of memory for %u VPs", count);
+		act__vp_enlist(act__vps.holder[i]);
+	}
+	act__vps.count = count;
+	return 0;
+}
+
+static int start_backend(const struct vp_backend *backend, const struct act_config *config)
+{
+	int err;
+
+	/* The other VPs run before start() returns. */
+	act__vps.backend = backend;
+	err = backend->start(config->quantum_ns);
+	store_release(&act__vps.started, !err);
+	return err;
+}
+
+/* On success the caller holds VP 0, masked. */
+static int start_vps(const struct act_config *config)
+{
+	int err = ENOSYS;
+
+	if (config->backend != ACT_BACKEND_STOCK)
+		err = start_backend(&act__activations, config);
+	if (err == ENOSYS && config->backend != ACT_BACKEND_KERNEL)
+		err = start_backend(&act__stock, config);
+	return err;
+}
+
+static int start_as_main(struct act_thread *self, const struct act_config *config)
+{
+	struct vp *vp = act__vps.holder[0];
+	int err = start_vps(config);
+
+	if (err)
+		return err;
+
+	act__tcb_untie();
+	self->foreign = false;
+	self->life &= ~LIFE_DETACHED;
+	self->context.sp = NULL;
+	if (!self->name[0])
+		act_set_name(self, "main");
+
+	vp->sigmask = self->sigmask;
+	set_current(vp, self);
+	/* Let the policy learn who is running. */
+	vp_defer(vp, WORK_PREEMPT);
+	unmask();
+	return 0;
+}
+
+static void *proxy_main(void *arg)
+{
+	struct vp *vp = act__vps.holder[0];
+	struct proxy *proxy = arg;
+	struct act_thread *head, *waiter;
+	struct context unused;
+
+	current_thread();
+	proxy->err = start_vps(proxy->config);
+	if (proxy->err) {
+		act_sem_post(&proxy->done);
+		return NULL;
+	}
+
+	/* The same, without unmasking: there is no thread here to preempt. */
+	head = waitq_lock(&proxy->done.waiters);
+	waiter = waitq_claim(&head);
+	proxy->done.value = !waiter;
+	waitq_unlock(&proxy->done.waiters, head);
+	if (waiter)
+		resume(waiter);
+
+	act__tcb_untie();
+	vp->sigmask = UINT64_MAX;
+	act__context_leave(&unused, vp->stack_top, vp->tcb, act__vp_main, NULL);
+	return NULL;
+}
+
+/* A thread that glibc made must end on its own kernel task, so it cannot be scheduled. */
+static int start_by_proxy(const struct act_config *config)
+{
+	struct proxy proxy = { .config = config };
+
+	if (act__glibc_spawn(proxy_main, &proxy))
+		return act__fail(EAGAIN, "cannot create a kernel thread");
+
+	while (act_sem_wait(&proxy.done))
+		;
+	return proxy.err;
+}
+
+static int start(struct act_thread *self, struct act_config *config)
+{
+	int err = act__resolve_config(config) ?: act__glibc_init(&act__self);
+
+	if (err)
+		return err;
+
+	act__cpu_init();
+	act__vps.main = act__vp_main;
+	act__vps.make = make_vp;
+	err = make_vps(config->vps);
+	if (err)
+		return err;
+
+	err = config->policy->init ? config->policy->init(config->vps) : 0;
+	if (err)
+		return act__fail(err, "the policy %s did not start: %s",
+				 config->policy->name ?: "without a name", strerror(err));
+
+	act__runtime.policy = *config->policy;
+	if (!act__runtime.policy.exchange)
+		act__runtime.policy.exchange = no_exchange;
+	act__runtime.sigmask = kernel_sigmask();
+	act__set_sigmask(self, act__runtime.sigmask);
+	/* The main thread counts even if it stays foreign: the process ends with it. */
+	act__runtime.nr_threads = 1;
+
+	if (raw_syscall(SYS_gettid) == raw_syscall(SYS_getpid))
+		return start_as_main(self, config);
+	return start_by_proxy(config);
+}
+
+int act_init(const struct act_config *config)
+{
+	struct act_config resolved = config ? *config : (struct act_config){ 0 };
+	int saved_errno = errno;
+	int err;
+
+	act_mutex_lock(&start_lock);
+	if (act__vps.started)
+		err = act__fail(EBUSY, "libact has started already");
+	else
+		err = start(current_thread(), &resolved);
+	act_mutex_unlock(&start_lock);
+
+	errno = saved_errno;
+	return err;
+}
+
+/* For a foreign thread that is about to create one: start if need be, and note its mask. */
+int act__start(void)
+{
+	int err = vps_started() ? 0 : act_init(NULL);
+	struct act_thread *self = current_thread();
+
+	if (err && err != EBUSY) {
+		dprintf(2, "libact: %s\n", act_init_error());
+		return err;
+	}
+	if (self->foreign)
+		act__set_sigmask(self, kernel_sigmask());
+	return 0;
+}
+
+/* The child has one thread and no VPs. The others must not be woken or waited for. */
+static void after_fork(void)
+{
+	struct act_thread *self = act__self, *thread;
+
+	for (thread = act__runtime.threads; thread; thread = thread->next_thread) {
+		if (thread->waitq)
+			thread->waitq->word = 0;
+	}
+
+	act__runtime = (struct runtime){
+		.epoch = act__runtime.epoch + 1,
+		.observer = act__runtime.observer,
+	};
+	act__vps = (struct vps){ 0 };
+	start_lock = (act_mutex_t){ 0 };
+	act__idle_reset();
+	act__stacks_reset();
+	act__foreign_init();
+
+	if (self) {
+		self->life = LIFE_USED | LIFE_DETACHED;
+		self->exit_waiters.word = 0;
+		self->node.vp = ACT_ANY_VP;
+		self->stack_class = STACK_CLASS_NONE;
+		act__thread_register(self);
+		act__make_foreign(self);
+	}
+}
+
+static __attribute__((constructor)) void on_load(void)
+{
+	act__foreign_init();
+	pthread_atfork(NULL, NULL, after_fork);
+}
+
+void act_stats(struct act_stats *stats)
+{
+	struct vp *vp;
+
+	memset(stats, 0, sizeof(*stats));
+	if (!vps_started())
+		return;
+
+	act__vps.backend->stats(stats);
+	stats->threads_created = READ_ONCE(act__runtime.created_by_foreign);
+	stats->threads = (uint64_t)READ_ONCE(act__runtime.nr_threads);
+	for (vp = load_acquire(&act__vps.all); vp; vp = vp->next_vp) {
+		stats->threads_created += READ_ONCE(vp->threads_created);
+		stats->preemptions += READ_ONCE(vp->preemptions);
+	}
+}

@@ -1,0 +1,190 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Switching between threads.
+ *
+ * The fast path goes straight from one thread's stack to the next. When there is
+ * no next thread, or it is still in the kernel or on another VP, the VP moves to
+ * its own stack and runs act__vp_main(). That loop keeps no state: the kernel may
+ * abandon it in act_restart() or at idle, and start it afresh with New.
+ */
+#include <signal.h>
+
+#include "thread/thread.h"
+
+/* About as long as a kick would take. */
+#define SEARCH_ROUNDS 64
+
+void act__notify(int whom)
+{
+	struct vp *vp;
+
+	if (whom == ACT_NOTIFY_NONE)
+		return;
+	if (whom == ACT_NOTIFY_ANY) {
+		act__wake_any_vp();
+		return;
+	}
+
+	vp = load_acquire(&act__vps.holder[whom & ~ACT_NOTIFY_PREEMPT]);
+	if (!(whom & ACT_NOTIFY_PREEMPT))
+		act__wake_vp(vp);
+	else if (vp == this_vp())
+		vp_defer(vp, WORK_PREEMPT);
+	else
+		act__vps.backend->kick(vp);
+}
+
+void act__set_sigmask(struct act_thread *thread, uint64_t sigmask)
+{
+	thread->sigmask = sigmask;
+	if (sigmask == act__runtime.sigmask)
+		__atomic_fetch_and(&thread->traits, ~TRAIT_SIGMASK, __ATOMIC_RELAXED);
+	else
+		__atomic_fetch_or(&thread->traits, TRAIT_SIGMASK, __ATOMIC_RELAXED);
+}
+
+static void publish_level(struct vp *vp, uint64_t traits)
+{
+	bool lazy = act__runtime.policy.flags & ACT_POLICY_BY_PRIORITY;
+	uint32_t level = traits & TRAIT_LEVEL;
+
+	vp->page.level = level;
+	(void)xchg(&vp->page.threshold, lazy ? level + 1 : 0);
+}
+
+void act__apply_traits(struct vp *vp, struct act_thread *next)
+{
+	uint64_t traits = READ_ONCE(next->traits);
+
+	publish_level(vp, traits);
+	if (next->sigmask != vp->sigmask) {
+		vp->sigmask = next->sigmask;
+		raw_syscall(SYS_rt_sigprocmask, SIG_SETMASK, &vp->sigmask, NULL, sizeof(uint64_t));
+	}
+	vp->traits = traits & ~TRAIT_LEVEL ? UINT64_MAX : traits;
+}
+
+/* Run @next, which the caller picked; it may be @self or NULL. */
+void act__switch(struct act_thread *self, struct act_thread *next)
+{
+	struct vp *vp = this_vp();
+
+	if (likely(next && load_acquire(&next->context.sp))) {
+		set_current(vp, next);
+		act__context_switch(&self->context, &next->context);
+	} else if (next == self) {
+		set_current(vp, self);
+	} else {
+		act__context_leave(&self->context, vp->stack_top, vp->tcb, act__vp_main, next);
+	}
+}
+
+/* Put the running thread back among the ready ones. */
+void act__reschedule(struct act_thread *self, enum act_reason why)
+{
+	act__switch(self, exchange(self, why));
+}
+
+void act_yield(void)
+{
+	struct act_thread *self = current_thread();
+
+	if (unlikely(self->foreign)) {
+		raw_syscall(SYS_sched_yield);
+		return;
+	}
+
+	mask();
+	/* A thread that the kernel has unblocked may be waiting in the event queue. */
+	if (unlikely(vp_base_test32(offsetof(struct vp, page.pending)))) {
+		act__drain(this_vp());
+		vp_defer(this_vp(), 0);
+	}
+	act__switch(self, exchange(self, ACT_YIELDED));
+	unmask();
+}
+
+/* Returns only if @next has gone back to sleep in the kernel. */
+static void run(struct vp *vp, struct act_thread *next)
+{
+	unsigned int spins = 0;
+
+	if (unlikely(READ_ONCE(vp->idleness) != VP_BUSY))
+		act__idle_end(vp);
+
+	while (!load_acquire(&next->context.sp)) {
+		if (!READ_ONCE(next->block_id))
+			act__relax(&spins);
+		else if (!act__restart(vp, next))
+			return;
+	}
+
+	if (act__vps.backend->leave_loop)
+		act__vps.backend->leave_loop(vp);
+	set_current(vp, next);
+	act__context_resume(&next->context);
+}
+
+static struct act_thread *look_for_work(struct vp *vp)
+{
+	if (READ_ONCE(vp->page.pending))
+		act__drain(vp);
+	if ((vp->work & WORK_ALARM) && act__runtime.ring)
+		act__runtime.ring(vp->index);
+
+	/* The rest was about a thread that has left. */
+	vp->work = 0;
+	return policy_pick(vp->index);
+}
+
+static struct act_thread *search(struct vp *vp)
+{
+	struct act_thread *next = NULL;
+	unsigned int round;
+
+	if (act__vps.count == 1 || !act__idle_search(vp))
+		return NULL;
+
+	for (round = 0; round < SEARCH_ROUNDS && !next; round++) {
+		cpu_relax();
+		next = look_for_work(vp);
+	}
+	return next;
+}
+
+static struct act_thread *idle(struct vp *vp)
+{
+	bool searched = act__idle_announce(vp);
+	struct act_thread *next = look_for_work(vp);
+
+	if (next) {
+		act__idle_end(vp);
+		if (searched)
+			act__wake_any_vp();
+	} else if (READ_ONCE(vp->idleness) == VP_IDLE && !act__stacks_trim()) {
+		/* Whoever ends VP_IDLE from now on also kicks. */
+		act__vps.backend->idle(vp);
+	}
+	return next;
+}
+
+void act__vp_main(void *picked)
+{
+	struct act_thread *next = picked;
+	struct vp *vp = this_vp();
+
+	vp->current = NULL;
+	if (act__vps.backend->enter_loop) {
+		/* An evicted carrier sleeps in there, so it must not own a thread. */
+		if (next)
+			make_ready(next, ACT_PREEMPTED);
+		next = NULL;
+		act__vps.backend->enter_loop(vp);
+	}
+
+	for (;; next = NULL) {
+		next = next ?: look_for_work(vp) ?: search(vp) ?: idle(vp);
+		if (next)
+			run(vp, next);
+	}
+}

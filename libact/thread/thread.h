@@ -1,0 +1,204 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Threads, and the scheduler as the layers above see it.
+ *
+ * A thread that is not running has exactly one owner, who alone may resume it:
+ * the policy, a VP that picked it, whoever ends its wait, or the kernel. A thread
+ * may be handed to its next owner before it has left its VP; that owner then waits
+ * for context.sp.
+ */
+#ifndef LIBACT_THREAD_THREAD_H
+#define LIBACT_THREAD_THREAD_H
+
+#include "vp/vp.h"
+
+/* How a wait ended. The first to change it from WAKE_WAITING owns the thread. */
+enum wake {
+	WAKE_NONE,
+	WAKE_WAITING,
+	WAKE_SIGNALLED,
+	WAKE_TIMEOUT,
+};
+
+/* For debuggers. */
+enum wait_kind {
+	WAIT_MUTEX,
+	WAIT_COND,
+	WAIT_SEM,
+	WAIT_READ,
+	WAIT_WRITE,
+	WAIT_BARRIER,
+	WAIT_ONCE,
+	WAIT_JOIN,
+	WAIT_SLEEP,
+};
+
+/* Bits of act_thread.life. */
+#define LIFE_USED 0x1
+#define LIFE_DETACHED 0x2
+#define LIFE_JOINED 0x4 /* somebody waits to release it */
+#define LIFE_EXITED 0x8
+
+/*
+ * act_thread.traits. A switch takes its slow path unless the next thread's word
+ * equals the VP's, which never has a flag set.
+ */
+#define TRAIT_LEVEL 0xffULL /* priority - ACT_PRIORITY_MIN */
+#define TRAIT_SIGMASK 0x100ULL /* its signal mask is not the usual one */
+
+/* A node of a pairing heap; see timer/timer.c. */
+struct timer {
+	uint64_t deadline;
+	struct timer *child, *sibling, *prev;
+	struct timer_heap *heap;
+};
+
+/* Never unmapped or put to another use, so a stale pointer can still be locked and read. */
+struct act_thread {
+	struct act_node node;
+	struct context context;
+	uint64_t traits; /* atomic */
+	uint32_t wake; /* atomic; enum wake */
+	/* It has a kernel task of its own, and waits on a futex. */
+	bool foreign;
+	uint8_t wait_kind;
+	uint8_t stack_class;
+
+	/* The queue that it is in or about to join. The links are under that queue's lock. */
+	struct act_waitq *waitq;
+	struct act_thread *wait_next, *wait_prev;
+	struct timer timer;
+
+	/* Its stay in the kernel, under @block_lock; see upcall.c. */
+	act_spinlock_t block_lock;
+	bool scheduled;
+	int block_syscall;
+	uint64_t block_id, unblocked_id;
+
+	void *(*fn)(void *);
+	void *arg; /* and then its result */
+	struct act_waitq exit_waiters;
+	unsigned int life; /* under the lock of @exit_waiters */
+	struct act_thread *joining;
+	uint64_t sigmask;
+
+	char *stack, *stack_top; /* the one in use; NULL if libact did not provide for it */
+	struct vp *foreign_vp;
+	struct act_thread *next_free;
+	struct act_thread *next_thread; /* on act__runtime.threads; fixed */
+	char name[ACT_NAME_SIZE];
+} CACHE_ALIGNED;
+
+struct runtime {
+	struct act_policy policy;
+	void (*observer)(const struct act_upcall *upcall);
+	/* From the timer layer: wake what is due on a VP. Masked. */
+	void (*ring)(unsigned int index);
+	/* The usual signal mask: that of the thread that started libact. */
+	uint64_t sigmask;
+	/* Every descriptor, whether in use or not. */
+	struct act_thread *threads;
+	/* Counts forks, so that higher layers can tell when their state is a parent's. */
+	unsigned int epoch;
+	CACHE_ALIGNED long nr_threads;
+	uint64_t created_by_foreign;
+};
+
+extern HIDDEN struct runtime act__runtime;
+extern HIDDEN __thread struct act_thread *act__self __attribute__((tls_model("initial-exec")));
+
+/* foreign.c */
+HIDDEN struct act_thread *act__adopt(void);
+HIDDEN void act__foreign_init(void);
+HIDDEN void act__make_foreign(struct act_thread *self);
+HIDDEN enum wake act__foreign_wait(struct act_thread *self, uint64_t deadline);
+
+/* Every entry point calls this before it masks: until then, GS may point anywhere. */
+static ALWAYS_INLINE struct act_thread *current_thread(void)
+{
+	return likely(act__self) ? act__self : act__adopt();
+}
+
+/* runtime.c */
+HIDDEN int act__start(void);
+
+/* config.c: fill in what @config leaves open, and check it all. */
+HIDDEN int act__resolve_config(struct act_config *config);
+
+/* stack.c */
+HIDDEN unsigned int act__stack_class(size_t size);
+HIDDEN struct act_thread *act__thread_alloc(unsigned int stack_class);
+HIDDEN void act__thread_release(struct vp *vp, struct act_thread *thread);
+HIDDEN void act__thread_register(struct act_thread *thread);
+HIDDEN void act__stack_bounds(struct act_thread *thread);
+HIDDEN bool act__stacks_trim(void);
+HIDDEN void act__stacks_reset(void);
+
+#define STACK_CLASS_DEFAULT 4
+#define STACK_CLASS_NONE 0xff
+#define MAX_FREE_THREADS_PER_VP 64
+
+/* upcall.c */
+HIDDEN void act__serve_events(void);
+HIDDEN void act__drain(struct vp *vp);
+HIDDEN bool act__restart(struct vp *vp, struct act_thread *thread);
+
+/* sched.c; masked */
+HIDDEN void act__notify(int whom);
+HIDDEN void act__apply_traits(struct vp *vp, struct act_thread *next);
+HIDDEN void act__switch(struct act_thread *self, struct act_thread *next);
+HIDDEN void act__reschedule(struct act_thread *self, enum act_reason why);
+HIDDEN NORETURN void act__vp_main(void *next);
+HIDDEN void act__set_sigmask(struct act_thread *thread, uint64_t sigmask);
+
+/* End a masked section. Other threads may run before this returns. */
+static ALWAYS_INLINE void unmask(void)
+{
+	if (unlikely(clear_mask()))
+		act__serve_events();
+}
+
+static ALWAYS_INLINE struct act_thread *policy_pick(unsigned int index)
+{
+	return (struct act_thread *)act__runtime.policy.pick(index);
+}
+
+/* Hand @thread, which the caller owns, to the policy. Masked. */
+static ALWAYS_INLINE void make_ready(struct act_thread *thread, enum act_reason why)
+{
+	int whom = act__runtime.policy.enqueue(&thread->node, this_vp_index(), why);
+
+	/* See vp/idle.c. */
+	full_barrier();
+	if (unlikely(whom != ACT_NOTIFY_ANY || READ_ONCE(act__vps.wake_wanted)))
+		act__notify(whom);
+}
+
+/* make_ready(), then policy_pick(). Masked. */
+static ALWAYS_INLINE struct act_thread *exchange(struct act_thread *thread, enum act_reason why)
+{
+	struct act_node *next = act__runtime.policy.exchange(&thread->node, this_vp_index(), why);
+
+	if (likely(next))
+		return (struct act_thread *)next;
+
+	make_ready(thread, why);
+	return policy_pick(this_vp_index());
+}
+
+/* Tell the kernel whose thread the VP runs from now on. */
+static ALWAYS_INLINE void set_current(struct vp *vp, struct act_thread *thread)
+{
+	vp->current = thread;
+	vp->page.cookie = (uintptr_t)thread;
+	if (unlikely(READ_ONCE(thread->traits) != vp->traits))
+		act__apply_traits(vp, thread);
+}
+
+/* Leave the VP to another thread, until @self's next owner resumes it. Masked. */
+static ALWAYS_INLINE void switch_away(struct act_thread *self)
+{
+	act__switch(self, policy_pick(this_vp_index()));
+}
+
+#endif /* LIBACT_THREAD_THREAD_H */

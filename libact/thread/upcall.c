@@ -1,0 +1,285 @@
+// SPDX-License-Identifier: MIT
+/*
+ * The events of a VP, whether an upcall announces them or unmask() finds them.
+ *
+ * A thread that blocked has no saved context; it lives in its activation. Unblock
+ * gives it to the policy like any other ready thread, and picking it means
+ * act_restart(). But the kernel may restart it first, on any VP. It then simply
+ * stays where it is in the policy's queue, saves its context, and lets that VP
+ * pick, which often yields the same thread. So priorities and the quantum hold
+ * however the kernel passes VPs around. Under block_lock:
+ *
+ *	block_id	its current block, or 0 once it is back in user mode
+ *	unblocked_id	the latest block for which an Unblock was seen
+ *	scheduled	the policy, or a VP that picked it, has it
+ *
+ * libact is compiled without vector registers, so an upcall saves them only when it
+ * switches threads or calls foreign code.
+ */
+#include "thread/thread.h"
+
+static const char *const event_names[] = {
+	[SCHED_ACT_EV_NEW] = "New",	    [SCHED_ACT_EV_BLOCK] = "Block",
+	[SCHED_ACT_EV_UNBLOCK] = "Unblock", [SCHED_ACT_EV_RESTARTED] = "Restarted",
+	[SCHED_ACT_EV_TIMER] = "Timer",	    [SCHED_ACT_EV_KICK] = "Kick",
+};
+
+static void call_observer(void *upcall)
+{
+	void (*observer)(const struct act_upcall *upcall) = READ_ONCE(act__runtime.observer);
+
+	if (observer)
+		observer(upcall);
+}
+
+static COLD void observe(struct vp *vp, const struct sched_act_event *event)
+{
+	struct act_upcall upcall = {
+		.vp = vp->index,
+		.thread = (act_t)event->cookie,
+		.tid = (int)SCHED_ACT_ID_TID(event->id),
+		.syscall = event->syscall,
+	};
+
+	if (!event->type || event->type >= ARRAY_SIZE(event_names))
+		return;
+
+	upcall.event = event_names[event->type];
+	if (event->type == SCHED_ACT_EV_TIMER || event->type == SCHED_ACT_EV_KICK)
+		upcall.thread = vp->current;
+	act__call_saving_vectors(call_observer, &upcall);
+}
+
+static void on_block(struct vp *vp, struct act_thread *thread, const struct sched_act_event *event)
+{
+	act_spin_lock(&thread->block_lock);
+	thread->block_syscall = event->syscall;
+	WRITE_ONCE(thread->block_id, event->id);
+	/* This VP restarted it, and it went straight back to sleep. */
+	if (unlikely(vp->restarting == thread)) {
+		vp->restarting = NULL;
+		thread->scheduled = false;
+	}
+	act_spin_unlock(&thread->block_lock);
+}
+
+static void on_unblock(struct act_thread *thread, uint64_t id)
+{
+	bool ready = false;
+
+	act_spin_lock(&thread->block_lock);
+	if (likely(thread->block_id == id)) {
+		ready = !thread->scheduled;
+		thread->scheduled = true;
+		WRITE_ONCE(thread->unblocked_id, id);
+	}
+	act_spin_unlock(&thread->block_lock);
+
+	if (ready)
+		make_ready(thread, ACT_UNBLOCKED);
+}
+
+static void on_restarted(struct vp *vp, struct act_thread *self)
+{
+	bool scheduled;
+
+	act_spin_lock(&self->block_lock);
+	scheduled = self->scheduled;
+	self->scheduled = false;
+	WRITE_ONCE(self->block_id, 0);
+	act_spin_unlock(&self->block_lock);
+
+	vp->current = self;
+	if (vp->restarting == self)
+		vp->restarting = NULL;
+	else
+		vp->work = (vp->work & WORK_ALARM) |
+			   (scheduled ? WORK_RETURNED_QUEUED : WORK_RETURNED);
+}
+
+static ALWAYS_INLINE void handle(struct vp *vp, const struct sched_act_event *event)
+{
+	struct act_thread *thread = (struct act_thread *)event->cookie;
+
+	if (event->type == SCHED_ACT_EV_BLOCK)
+		on_block(vp, thread, event);
+	else if (event->type == SCHED_ACT_EV_UNBLOCK)
+		on_unblock(thread, event->id);
+	else if (event->type == SCHED_ACT_EV_RESTARTED)
+		on_restarted(vp, thread);
+	else if (event->type == SCHED_ACT_EV_TIMER)
+		vp->work |= event->flags & SCHED_ACT_EVF_ALARM ? WORK_ALARM : WORK_QUANTUM;
+	else if (event->type == SCHED_ACT_EV_KICK)
+		vp->work |= WORK_PREEMPT;
+}
+
+/* Consume all events, leaving in vp->work what they ask of the VP. Never switches. */
+void act__drain(struct vp *vp)
+{
+	struct sched_act_page *page = &vp->page;
+	uint32_t tail = page->tail;
+
+	(void)xchg(&page->pending, 0);
+	if (unlikely(READ_ONCE(vp->notices)))
+		vp->work |= xchg(&vp->notices, 0);
+
+	for (;;) {
+		while (tail != load_acquire(&page->head)) {
+			const struct sched_act_event *event =
+				&page->events[tail % SCHED_ACT_NR_EVENTS];
+
+			if (unlikely(act__runtime.observer))
+				observe(vp, event);
+			handle(vp, event);
+			store_release(&page->tail, ++tail);
+		}
+		if (likely(!READ_ONCE(page->backlog)))
+			return;
+		act_ctl(SCHED_ACT_FLUSH, 0, 0);
+	}
+}
+
+/*
+ * Pass the VP to @thread, which the caller picked and which is in the kernel. If that
+ * fails, return true to have the caller look again, or false if the kernel owns it.
+ */
+bool act__restart(struct vp *vp, struct act_thread *thread)
+{
+	uint64_t id = READ_ONCE(thread->unblocked_id);
+	bool again;
+	long err;
+
+	vp->restarting = thread;
+	err = act_restart(id);
+	vp->restarting = NULL;
+	if (err != -ESRCH) {
+		act__drain(vp);
+		vp_defer(vp, 0);
+		return true;
+	}
+
+	/* Another VP got it from the kernel, whose next event will find it unscheduled. */
+	act_spin_lock(&thread->block_lock);
+	again = !thread->block_id || thread->unblocked_id != id;
+	if (!again)
+		thread->scheduled = false;
+	act_spin_unlock(&thread->block_lock);
+	return again;
+}
+
+static bool must_give_way(struct vp *vp, struct act_thread *self, enum act_reason why)
+{
+	int pinned = READ_ONCE(self->node.vp);
+
+	return act__runtime.policy.preempts(&self->node, vp->index, why) ||
+	       (pinned != ACT_ANY_VP && pinned != (int)vp->index);
+}
+
+/* Act on vp->work. Returns the thread to run, which may be @self or NULL. */
+static struct act_thread *decide(struct vp *vp, struct act_thread *self)
+{
+	unsigned int work = vp->work;
+	enum act_reason why = work & WORK_QUANTUM ? ACT_EXPIRED : ACT_PREEMPTED;
+
+	vp->work = 0;
+	if (unlikely(READ_ONCE(vp->idleness) != VP_BUSY))
+		act__idle_end(vp);
+
+	if (work & WORK_RETURNED)
+		return exchange(self, ACT_UNBLOCKED);
+	if (work & WORK_RETURNED_QUEUED)
+		return policy_pick(vp->index);
+
+	if (unlikely(work & WORK_EVICTED)) {
+		make_ready(self, ACT_PREEMPTED);
+		act__notify((int)vp->index);
+		return NULL;
+	}
+
+	if (!(work & (WORK_PREEMPT | WORK_QUANTUM)) || !must_give_way(vp, self, why))
+		return self;
+
+	WRITE_ONCE(vp->preemptions, vp->preemptions + 1);
+	return exchange(self, why);
+}
+
+static void switch_to(void *next)
+{
+	act__switch(act__self, next);
+}
+
+static void ring(void *vp)
+{
+	if (act__runtime.ring)
+		act__runtime.ring(((struct vp *)vp)->index);
+}
+
+static ALWAYS_INLINE void call(bool vectors_live, void (*fn)(void *), void *arg)
+{
+	if (vectors_live)
+		act__call_saving_vectors(fn, arg);
+	else
+		fn(arg);
+}
+
+/* Masked, on the running thread's stack. */
+static ALWAYS_INLINE void serve(bool vectors_live)
+{
+	struct act_thread *self = act__self, *next = self;
+	struct vp *vp = this_vp();
+
+	act__drain(vp);
+	if (unlikely(vp->work & WORK_ALARM))
+		call(vectors_live, ring, vp);
+	if (vp->work)
+		next = decide(vp, self);
+
+	if (next == self)
+		set_current(vp, self);
+	else
+		call(vectors_live, switch_to, next);
+}
+
+static void serve_freely(void *unused)
+{
+	(void)unused;
+	serve(false);
+}
+
+void act__serve_events(void)
+{
+	do {
+		mask();
+		serve_freely(NULL);
+	} while (clear_mask());
+}
+
+void act__upcall(void)
+{
+	struct act_thread *self = act__self;
+	struct vp *vp = this_vp();
+	uint64_t sigmask = vp->page.sigmask;
+
+	/* The thread may be inside a signal handler, or on another activation than before. */
+	if (unlikely(sigmask != self->sigmask || sigmask != vp->sigmask)) {
+		act__set_sigmask(self, sigmask);
+		vp->sigmask = sigmask;
+		vp->traits = UINT64_MAX;
+	}
+
+	for (;;) {
+		if (unlikely(!(act__runtime.policy.flags & ACT_POLICY_GENERAL_REGS)))
+			act__call_saving_vectors(serve_freely, NULL);
+		else
+			serve(true);
+
+		if (likely(!clear_mask()))
+			return;
+		mask();
+	}
+}
+
+void act_observe_upcalls(void (*fn)(const struct act_upcall *upcall))
+{
+	WRITE_ONCE(act__runtime.observer, fn);
+}

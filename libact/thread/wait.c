@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: MIT
+/* The slow paths of wait queues. */
+#include "thread/wait.h"
+
+void act__waitq_contended(struct act_waitq *queue)
+{
+	unsigned int spins = 0;
+
+	while ((READ_ONCE(queue->word) & WAITQ_LOCKED) || test_and_set_low_bit(&queue->word))
+		act__relax(&spins);
+}
+
+/* Returns the new head. A priority that changes during a wait does not move the thread. */
+struct act_thread *act__waitq_insert(struct act_thread *head, struct act_thread *thread, bool first)
+{
+	int priority = thread->node.priority + first;
+	bool leads = priority > head->node.priority;
+	struct act_thread *prev = head->wait_prev;
+
+	while (!leads && prev != head && prev->node.priority < priority)
+		prev = prev->wait_prev;
+
+	thread->wait_prev = prev;
+	thread->wait_next = prev->wait_next;
+	prev->wait_next->wait_prev = thread;
+	prev->wait_next = thread;
+	return leads ? thread : head;
+}
+
+void act__waitq_wake_all(struct act_waitq *queue, struct act_thread *head)
+{
+	struct act_thread *claimed = NULL, **tail = &claimed, *thread;
+
+	while ((thread = waitq_claim(&head))) {
+		*tail = thread;
+		tail = &thread->wait_next;
+	}
+	*tail = NULL;
+	waitq_unlock(queue, head);
+
+	while ((thread = claimed)) {
+		claimed = thread->wait_next;
+		resume(thread);
+	}
+}
+
+void act__waitq_leave(struct act_thread *self)
+{
+	struct act_waitq *queue = self->waitq;
+	struct act_thread *head = waitq_lock(queue);
+
+	waitq_remove(&head, self);
+	waitq_unlock(queue, head);
+}

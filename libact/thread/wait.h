@@ -1,0 +1,134 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Wait queues. A queue is one word: a lock bit, and the head of a circular list in
+ * order of priority. Everything here is called masked.
+ *
+ * A waker claims a thread under the lock and resumes it after unlocking, so its
+ * last access to the object comes before the thread can destroy it. A thread that
+ * times out stays in the list, where wakers step over it, until it removes itself.
+ */
+#ifndef LIBACT_THREAD_WAIT_H
+#define LIBACT_THREAD_WAIT_H
+
+#include "thread/thread.h"
+
+#define WAITQ_LOCKED 1UL
+
+HIDDEN void act__waitq_contended(struct act_waitq *queue);
+HIDDEN struct act_thread *act__waitq_insert(struct act_thread *head, struct act_thread *thread,
+					    bool first);
+
+/* Returns the head, which the caller keeps up to date and passes to waitq_unlock(). */
+static ALWAYS_INLINE struct act_thread *waitq_lock(struct act_waitq *queue)
+{
+	if (unlikely(test_and_set_low_bit(&queue->word)))
+		act__waitq_contended(queue);
+	return (struct act_thread *)(READ_ONCE(queue->word) - WAITQ_LOCKED);
+}
+
+static ALWAYS_INLINE void waitq_unlock(struct act_waitq *queue, struct act_thread *head)
+{
+	store_release(&queue->word, (uintptr_t)head);
+}
+
+/* Begin a wait. With @first, go ahead of the threads of equal priority. */
+static ALWAYS_INLINE void waitq_add(struct act_waitq *queue, struct act_thread **head,
+				    struct act_thread *self, enum wait_kind kind, bool first)
+{
+	self->waitq = queue;
+	self->wait_kind = kind;
+	store_release(&self->wake, WAKE_WAITING);
+
+	if (*head) {
+		*head = act__waitq_insert(*head, self, first);
+	} else {
+		self->wait_next = self;
+		self->wait_prev = self;
+		*head = self;
+	}
+}
+
+static ALWAYS_INLINE void waitq_remove(struct act_thread **head, struct act_thread *thread)
+{
+	struct act_thread *next = thread->wait_next;
+
+	thread->waitq = NULL;
+	if (next == thread) {
+		*head = NULL;
+		return;
+	}
+
+	next->wait_prev = thread->wait_prev;
+	thread->wait_prev->wait_next = next;
+	if (*head == thread)
+		*head = next;
+}
+
+/* True if the caller has become the owner of @thread, and must resume() it. */
+static ALWAYS_INLINE bool claim(struct act_thread *thread, enum wake how)
+{
+	return cas(&thread->wake, WAKE_WAITING, how);
+}
+
+/* Claim and remove the first thread that still waits, if any. */
+static ALWAYS_INLINE struct act_thread *waitq_claim(struct act_thread **head)
+{
+	struct act_thread *thread = *head;
+
+	if (!thread)
+		return NULL;
+
+	while (unlikely(!claim(thread, WAKE_SIGNALLED))) {
+		thread = thread->wait_next;
+		if (thread == *head)
+			return NULL;
+	}
+	waitq_remove(head, thread);
+	return thread;
+}
+
+HIDDEN void act__foreign_resume(struct act_thread *thread);
+
+static ALWAYS_INLINE void resume(struct act_thread *thread)
+{
+	if (unlikely(thread->foreign))
+		act__foreign_resume(thread);
+	else
+		make_ready(thread, ACT_WOKEN);
+}
+
+/* Claim every waiter, unlock, and resume them in order. */
+HIDDEN void act__waitq_wake_all(struct act_waitq *queue, struct act_thread *head);
+
+/* Take a thread whose wait ended other than by waitq_claim() out of its queue. */
+HIDDEN void act__waitq_leave(struct act_thread *self);
+
+/* In timer/timer.c, which is linked in by every wait but costs nothing until one is timed. */
+HIDDEN enum wake act__park_until(struct act_thread *self, uint64_t deadline);
+
+/* Sleep until claimed and resumed. Returns masked, perhaps on another VP. */
+static ALWAYS_INLINE enum wake park(struct act_thread *self, uint64_t deadline)
+{
+	if (unlikely(self->foreign))
+		return act__foreign_wait(self, deadline);
+	if (unlikely(deadline != ACT_FOREVER))
+		return act__park_until(self, deadline);
+
+	switch_away(self);
+	return self->wake;
+}
+
+/* The whole of a plain wait on a locked queue. Returns 0 or ETIMEDOUT, still masked. */
+static ALWAYS_INLINE int waitq_wait(struct act_waitq *queue, struct act_thread *head,
+				    struct act_thread *self, enum wait_kind kind, uint64_t deadline)
+{
+	waitq_add(queue, &head, self, kind, false);
+	waitq_unlock(queue, head);
+	if (likely(park(self, deadline) == WAKE_SIGNALLED))
+		return 0;
+
+	act__waitq_leave(self);
+	return ETIMEDOUT;
+}
+
+#endif /* LIBACT_THREAD_WAIT_H */
