@@ -500,29 +500,42 @@ TEST_F(act, H2_woken_before_it_sleeps)
 	EXPECT_EQ(counter("blocks"), counter("restarted"));
 }
 
-/* An activation and then another process wait in @call. Two wake-ups serve both, unaided. */
-static void check_shared_queue(const long *call, void (*wake)(int fd), int fd)
+static void line_up(pid_t rival)
 {
-	pid_t rival = fork_helper();
-	struct job *job;
-
-	if (!rival) {
-		get_byte(gates[1][0]);
-		put_byte(gates[2][1]);
-		_exit(raw_syscall(call) < 0);
-	}
-	job = block_in(call);
 	open_gate(1);
 	get_byte(gates[2][0]);
 	WAIT_FOR(run_state(rival) == 'S');
-	wake(fd);
-	WAIT_FOR(load(job->unblock_id) || run_state(rival) == 'Z');
-	if (load(job->unblock_id))
-		expect_late(job);
-	wake(fd);
-	REQUIRE(!reap(rival));
-	REQUIRE(job_finish(0, job) >= 0);
-	rig_end();
+}
+
+/*
+ * An activation and another process wait in @call, in either order, because queues differ in
+ * whom they wake first. Two wake-ups serve both, with no restart.
+ */
+static void check_shared_queue(const long *call, void (*wake)(int fd), int fd)
+{
+	for (int rival_first = 0; rival_first < 2; rival_first++) {
+		pid_t rival = fork_helper();
+		struct job *job;
+
+		if (!rival) {
+			get_byte(gates[1][0]);
+			put_byte(gates[2][1]);
+			_exit(raw_syscall(call) < 0);
+		}
+		if (rival_first)
+			line_up(rival);
+		job = block_in(call);
+		if (!rival_first)
+			line_up(rival);
+		wake(fd);
+		WAIT_FOR(load(job->unblock_id) || run_state(rival) == 'Z');
+		if (load(job->unblock_id))
+			expect_late(job);
+		wake(fd);
+		REQUIRE(!reap(rival));
+		REQUIRE(job_finish(0, job) >= 0);
+		rig_end();
+	}
 }
 
 static void connect_once(int listener)

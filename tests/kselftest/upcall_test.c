@@ -326,6 +326,10 @@ TEST_F(act, U6_aborts_rseq)
 	struct job *job;
 
 	rig_start(2);
+	/* Preemption aborts it too, so give it a CPU of its own where there is one. */
+	pin(holder(1), last_cpu());
+	pin(holder(0), 0);
+	pin(0, 0);
 	job = start_fn(1, spin_in_sections);
 	WAIT_FOR(load(job->spinning));
 	for (int i = 0; i < MAX_RECORDS / 2 && aborts < 10; i++) {
