@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: MIT
 
-ALL += $(O)/examples/hello
+EXAMPLES := $(O)/examples/hello $(O)/examples/demo
 
-$(O)/examples/hello: examples/hello.c $(LIBACT_SO)
+ALL += $(EXAMPLES)
+
+$(EXAMPLES): $(O)/examples/%: examples/%.c $(LIBACT_SO)
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) -o $@ $< $(LIBACT_LDLIBS)
