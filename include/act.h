@@ -38,7 +38,7 @@ struct act_config {
 	unsigned int vps; /* ACT_VPS; the CPUs that the process may use */
 	enum act_backend backend; /* ACT_BACKEND: auto, kernel or stock */
 	uint64_t quantum_ns; /* ACT_QUANTUM, as in 500us, 2ms or none; 4 ms */
-	const struct act_policy *policy; /* see <act/policy.h>; work stealing */
+	const struct act_policy *policy; /* ACT_POLICY, by name; see <act/policy.h> */
 	uint64_t reserved[5]; /* zero */
 };
 
@@ -51,6 +51,9 @@ struct act_config {
  * and missing. ENOTSUP: unknown C library. EAGAIN: out of memory or tasks.
  */
 int act_init(const struct act_config *config);
+
+/* Make the checks of act_init(), with the same errors, but start no VP. */
+int act_check_config(const struct act_config *config);
 
 /* Why the latest start-up failed, in words. */
 const char *act_init_error(void);
@@ -89,6 +92,12 @@ typedef struct act_thread *act_t;
 #define ACT_DETACHED 0x1 /* cannot be joined */
 #define ACT_PINNED 0x2 /* runs only on the VP in the attributes */
 #define ACT_NO_TIMESLICE 0x4 /* the quantum does not end its turn */
+#define ACT_DAEMON 0x8 /* does not keep the process alive */
+#define ACT_CHILD_FIRST 0x10 /* runs at once, and its creator next */
+#define ACT_SURVIVE_OVERFLOW 0x20 /* a stack overflow ends only this thread */
+
+/* The result of a thread that overflowed. Its locks stay locked, glibc's included. */
+#define ACT_OVERFLOWED ((void *)-2)
 
 struct act_attr {
 	size_t stack_size; /* at least this much; 0 for ACT_STACK_DEFAULT */
@@ -97,7 +106,8 @@ struct act_attr {
 	int priority;
 	unsigned int flags;
 	unsigned int vp; /* with ACT_PINNED */
-	unsigned int reserved[7]; /* zero */
+	unsigned int reserved[5]; /* zero */
+	void *policy_data; /* becomes act_node.data */
 };
 
 /*
@@ -129,7 +139,7 @@ void act_yield(void);
 /* Never switches. */
 act_t act_self(void);
 
-/* EINVAL: out of range, or a thread that libact does not schedule. */
+/* @thread must be valid. EINVAL: out of range, or a thread that libact does not schedule. */
 int act_set_priority(act_t thread, int priority);
 int act_priority(act_t thread);
 int act_set_affinity(act_t thread, int vp); /* or ACT_ANY_VP */
@@ -137,6 +147,27 @@ int act_affinity(act_t thread);
 
 void act_set_name(act_t thread, const char *name);
 const char *act_name(act_t thread);
+
+/*
+ * The CPU time that @thread has used, in nanoseconds. Up to the first call for a thread it
+ * is sampled once per quantum. After that it is exact, and that thread's switches are slower.
+ */
+uint64_t act_cpu_time(act_t thread);
+
+/*
+ * Tie the caller to one kernel task for the rest of its life, for the sake of state that the
+ * kernel keeps per task: thread id, namespaces, nice value, robust futexes. The kernel
+ * schedules it from then on, outside the VPs. EAGAIN: out of memory or tasks.
+ */
+int act_bind(void);
+
+/*
+ * Signals. libact overrides sigaction(), pthread_sigmask(), sigaltstack() and their kin, so
+ * masks, pending signals and alternate stacks belong to threads. These two are
+ * async-signal-safe. EINVAL: a bad signal. ESRCH: released. EAGAIN: too many are queued.
+ */
+int act_kill(act_t thread, int sig);
+int act_sigqueue(act_t thread, int sig, void *value);
 
 /*
  * Synchronisation. Waiters are served by priority, then in order of arrival.
@@ -215,7 +246,7 @@ typedef struct {
 /* A barrier needs this call. EINVAL: @count is 0. */
 int act_barrier_init(act_barrier_t *barrier, unsigned int count);
 int act_barrier_wait(act_barrier_t *barrier);
-/* A thread that times out no longer counts as arrived. */
+/* A thread that times out no longer counts as arrived, and uses @barrier until it returns. */
 int act_barrier_wait_until(act_barrier_t *barrier, uint64_t deadline);
 
 typedef struct {

@@ -38,6 +38,11 @@
 #define NSEC_PER_MSEC 1000000ULL
 #define NSEC_PER_SEC 1000000000ULL
 
+static inline bool on_stack(const char *start, size_t size, const void *address)
+{
+	return (size_t)((const char *)address - start) < size;
+}
+
 /* Record why start-up fails, for act_init_error(), and return @err. */
 HIDDEN int act__fail(int err, const char *format, ...) __attribute__((format(printf, 2, 3)));
 

@@ -2,7 +2,7 @@
 
 LIBACT_MAJOR := 1
 LIBACT_VERSION := $(LIBACT_MAJOR).0.0
-LIBACT_LAYERS := . x86 glibc vp thread policy timer sync
+LIBACT_LAYERS := . x86 glibc vp thread signal policy timer sync
 LIBACT_SRCS := $(subst /./,/,$(wildcard $(LIBACT_LAYERS:%=libact/%/*.[cS])))
 LIBACT_OBJS := $(patsubst %,$(O)/%.o,$(basename $(LIBACT_SRCS)))
 LIBACT_SO := $(O)/lib/libact.so
@@ -35,3 +35,5 @@ $(LIBACT_A): $(LIBACT_OBJS)
 	@mkdir -p $(@D)
 	rm -f $@
 	$(AR) rcs $@ $^
+
+-include libact/pthread/build.mk

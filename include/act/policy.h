@@ -22,9 +22,15 @@ struct act_node {
 	struct act_node *next; /* the policy's */
 	int priority;
 	int vp; /* the only VP that may run it, or ACT_ANY_VP */
-	unsigned int flags; /* ACT_NO_TIMESLICE */
+	unsigned int flags; /* ACT_NO_TIMESLICE, ACT_NODE_WATCHED and libact's; change atomically */
 	unsigned int queue; /* the policy's */
+	void *data; /* the policy's; starts as act_attr.policy_data */
+	struct act_node *prev; /* the policy's */
+	uint64_t scratch[2]; /* the policy's, to set up on ACT_CREATED or ACT_SPAWNED */
 };
+
+/* Set this in act_node.flags to have leave() called. */
+#define ACT_NODE_WATCHED 0x100
 
 static inline struct act_node *act_thread_node(act_t thread)
 {
@@ -44,6 +50,7 @@ enum act_reason {
 	ACT_YIELDED,
 	ACT_EXPIRED, /* its quantum ran out */
 	ACT_PREEMPTED,
+	ACT_SPAWNED, /* with ACT_CHILD_FIRST; its creator has just been ACT_PREEMPTED */
 };
 
 /* What enqueue() returns: a VP to wake if it is idle, or one of these. */
@@ -86,10 +93,30 @@ struct act_policy {
 	 * that a new priority or affinity counts at once.
 	 */
 	bool (*remove)(struct act_node *node);
+
+	/* For ACT_NODE_WATCHED: the running @node exits, or stops being scheduled. */
+	void (*leave)(struct act_node *node);
+
+	/* Optional: the CPU to keep @vp on, or -1. Called after init(), like it unmasked. */
+	int (*cpu)(unsigned int vp);
+
+	void *reserved[6];
 };
 
 /* A queue per VP, strict priorities, and stealing by VPs that have less to do. */
 extern const struct act_policy act_policy_steal;
+
+/* The shipped policy of that name, or NULL. */
+const struct act_policy *act_policy_find(const char *name);
+
+/* The policy that runs, or NULL before start-up. */
+const struct act_policy *act_policy_current(void);
+
+/* From an operation: notify one more VP, in the form that enqueue() returns. */
+void act_policy_notify(int whom);
+
+/* From a thread: call @fn as an operation would be called, to work on the policy's data. */
+void act_policy_call(void (*fn)(void *arg, unsigned int vp), void *arg);
 
 /* A lock for a policy's own data. Zero is unlocked. */
 typedef unsigned int act_spinlock_t;

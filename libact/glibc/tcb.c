@@ -29,8 +29,8 @@
 
 /* Above every real thread id, and within a futex word's owner field. */
 #define FIRST_FAKE_TID 0x1000000
-/* In cancelhandling: the setuid broadcast passes over this TCB. */
-#define EXITING_BIT 0x10
+/* In cancelhandling: the setuid broadcast waits for this TCB. */
+#define SETXID_BIT 0x40
 #define KEYS_PER_BLOCK 32
 #define RSEQ_AREA_SIZE 32
 #define MAX_FAST_MODULES 32
@@ -120,6 +120,8 @@ static struct {
 	void *(*allocate_tls_init)(void *tcb, bool init);
 	void (*call_tls_dtors)(void);
 	struct key_slot *key_slots;
+	__typeof__(sigaction) *sigaction;
+	struct list *kernel_threads;
 	struct stack_lists *stacks;
 	struct tls_state *tls;
 
@@ -132,6 +134,10 @@ static struct {
 	size_t fast_generation;
 	unsigned int nr_blocks;
 	struct tls_block libc_block, blocks[MAX_FAST_MODULES];
+
+	void (*on_setxid)(int sig, siginfo_t *info, void *context);
+	/* The TCB of the task that started libact, and one more with that task's id. */
+	char *starter, *stand_in;
 
 	const char *missing;
 	bool ready;
@@ -177,11 +183,13 @@ static int find_symbols(void)
 	const uint32_t *tcb_size = need("_thread_db_sizeof_pthread");
 	char *rtld = need("_rtld_global");
 	size_t stacks = field("_thread_db_rtld_global__dl_stack_user");
+	size_t used = field("_thread_db_rtld_global__dl_stack_used");
 	size_t tls = field("_thread_db_rtld_global__dl_tls_dtv_slotinfo_list");
 
 	glibc.allocate_tls = need("_dl_allocate_tls");
 	glibc.allocate_tls_init = need("_dl_allocate_tls_init");
 	glibc.call_tls_dtors = need("__call_tls_dtors");
+	glibc.sigaction = need("__libc_sigaction");
 	glibc.key_slots = need("__pthread_keys");
 	glibc.list = field("_thread_db_pthread_list");
 	glibc.robust = field("_thread_db_pthread_tid");
@@ -197,6 +205,7 @@ static int find_symbols(void)
 	static_info(&glibc.static_size, &glibc.align);
 	glibc.tcb_size = *tcb_size;
 	glibc.stacks = AT(struct stack_lists, rtld, stacks);
+	glibc.kernel_threads = AT(struct list, rtld, used);
 	glibc.tls = AT(struct tls_state, rtld, tls);
 	return 0;
 }
@@ -397,16 +406,16 @@ void *act__tcb_create(char *end)
 	robust->head.futex_offset = glibc.robust_futex_offset;
 	keys->blocks[0] = keys->first_block;
 	keys->user_stack = true;
-	*AT(int, head, glibc.cancelhandling) = EXITING_BIT;
 	rseq_area(head)->cpu_id = RSEQ_CPU_ID_REGISTRATION_FAILED;
 
 	set_listed(head, true);
 	if (!glibc.allocate_tls(head)) {
 		set_listed(head, false);
-		errno = saved_errno;
-		return NULL;
+		head = NULL;
+	} else {
+		*AT(struct __res_state *, head, glibc.resp_at) = resolver;
 	}
-	*AT(struct __res_state *, head, glibc.resp_at) = resolver;
+	errno = saved_errno;
 	return head;
 }
 
@@ -439,6 +448,7 @@ static NOINLINE void reset_static_modules(char *tcb)
 /* glibc's own block stays: it has malloc's cache and arena, which cannot be released. */
 void act__tcb_reset(void *tcb)
 {
+	*AT(int, tcb, glibc.cancelhandling) = 0;
 	if (unlikely(READ_ONCE(glibc.tls->generation) != glibc.fast_generation))
 		reset_all_modules(tcb);
 	else if (glibc.nr_blocks)
@@ -506,5 +516,84 @@ void act__tcb_untie(void)
 	if ((int)rseq->cpu_id >= 0)
 		raw_syscall(SYS_rseq, rseq, RSEQ_AREA_SIZE, RSEQ_FLAG_UNREGISTER, RSEQ_SIG);
 	rseq->cpu_id = RSEQ_CPU_ID_REGISTRATION_FAILED;
-	__atomic_fetch_or(AT(int, tcb, glibc.cancelhandling), EXITING_BIT, __ATOMIC_RELAXED);
+}
+
+size_t act__tcb_cancel_offset(void)
+{
+	return field("_thread_db_pthread_cancelhandling");
+}
+
+size_t act__tcb_tid_offset(void)
+{
+	return field("_thread_db_pthread_tid");
+}
+
+size_t act__tcb_robust_offset(void)
+{
+	return act__tcb_tid_offset() + offsetof(struct tcb_robust, head);
+}
+
+void act__glibc_sigaction(int sig, const struct sigaction *action, struct sigaction *old)
+{
+	__typeof__(sigaction) *fn = glibc.sigaction ?: act__glibc_symbol("__libc_sigaction");
+
+	fn(sig, action, old);
+}
+
+void act__glibc_take_setxid(const struct sigaction *action)
+{
+	size_t size = ROUND_UP(act__tcb_size(), PAGE_BYTES);
+	char *memory = act__map(size);
+	struct sigaction old;
+
+	/* The broadcast skips its caller's TCB, though that caller may be on another task. */
+	glibc.starter = thread_pointer();
+	glibc.stand_in = memory ? act__tcb_create(memory + size) : NULL;
+	if (glibc.stand_in)
+		*AT(pid_t, glibc.stand_in, glibc.robust) = (pid_t)raw_syscall(SYS_gettid);
+
+	act__glibc_sigaction(SIGNAL_SETXID, action, &old);
+	if (old.sa_sigaction != action->sa_sigaction)
+		glibc.on_setxid = old.sa_sigaction;
+}
+
+static bool awaited(char *tcb)
+{
+	return tcb && (READ_ONCE(*AT(int, tcb, glibc.cancelhandling)) & SETXID_BIT);
+}
+
+/* The broadcaster holds the lock of the list. */
+static char *find_signalled_tcb(void)
+{
+	long tid = raw_syscall(SYS_gettid);
+	struct list *node;
+
+	for (node = glibc.kernel_threads->next; node != glibc.kernel_threads; node = node->next) {
+		char *tcb = (char *)node - glibc.list;
+
+		if (*AT(pid_t, tcb, glibc.robust) == tid && tcb != glibc.starter && awaited(tcb))
+			return tcb;
+	}
+	return NULL;
+}
+
+void act__glibc_run_setxid(int sig, siginfo_t *info, void *context)
+{
+	static act_spinlock_t lock;
+	char *own = thread_pointer(), *tcb;
+
+	act_spin_lock(&lock);
+	tcb = find_signalled_tcb();
+	if (!tcb && *AT(pid_t, own, glibc.robust) == raw_syscall(SYS_gettid) && awaited(own))
+		tcb = own;
+	/* If the starter's task is a spare, its signals go to any task of the process. */
+	if (!tcb)
+		tcb = awaited(glibc.stand_in) ? glibc.stand_in : glibc.starter;
+
+	if (awaited(tcb)) {
+		act__set_thread_pointer(tcb);
+		glibc.on_setxid(sig, info, context);
+		act__set_thread_pointer(own);
+	}
+	act_spin_unlock(&lock);
 }

@@ -6,10 +6,16 @@
 #ifndef LIBACT_GLIBC_TCB_H
 #define LIBACT_GLIBC_TCB_H
 
+#include <signal.h>
+
 #include "base.h"
 
+/* The signals that glibc keeps for itself. */
+#define SIGNAL_CANCEL 32
+#define SIGNAL_SETXID 33
+
 /* glibc's own definition of @name, even where another library overrides it. */
-HIDDEN void *act__glibc_symbol(const char *name);
+void *act__glibc_symbol(const char *name);
 
 /* Start a detached kernel thread through glibc, with all signals blocked. */
 HIDDEN int act__glibc_spawn(void *(*fn)(void *), void *arg);
@@ -35,5 +41,21 @@ HIDDEN void act__tcb_leave(void);
 
 /* The caller's TCB, which glibc made, is about to lose its tie to one kernel task. */
 HIDDEN void act__tcb_untie(void);
+
+/* Where a TCB has its cancellation state, its thread id and its robust list's head. */
+size_t act__tcb_cancel_offset(void);
+size_t act__tcb_tid_offset(void);
+size_t act__tcb_robust_offset(void);
+
+/* sigaction() for those two signals. */
+HIDDEN void act__glibc_sigaction(int sig, const struct sigaction *action, struct sigaction *old);
+
+/*
+ * setuid() and its kin signal the kernel task of every TCB, and the handler ticks off the TCB
+ * that it runs on. Install @action in its place, to call the second function while masked.
+ * The caller is about to hold VP 0.
+ */
+HIDDEN void act__glibc_take_setxid(const struct sigaction *action);
+HIDDEN void act__glibc_run_setxid(int sig, siginfo_t *info, void *context);
 
 #endif /* LIBACT_GLIBC_TCB_H */

@@ -62,6 +62,11 @@ static ALWAYS_INLINE int level_of(const struct act_node *node)
 	return READ_ONCE(node->priority) - ACT_PRIORITY_MIN;
 }
 
+static ALWAYS_INLINE bool goes_first(enum act_reason why)
+{
+	return why >= ACT_PREEMPTED;
+}
+
 static void note_level(int level)
 {
 	if (level != NORMAL_LEVEL && nr_queues > 1 && !READ_ONCE(mixed))
@@ -217,7 +222,7 @@ static NOINLINE int enqueue_slowly(struct act_node *node, unsigned int vp, enum 
 
 	note_level(level);
 	act_spin_lock(&queue->lock);
-	add(queue, node, level, pin != ACT_ANY_VP, why == ACT_PREEMPTED);
+	add(queue, node, level, pin != ACT_ANY_VP, goes_first(why));
 	running = queue->running;
 	act_spin_unlock(&queue->lock);
 
@@ -232,7 +237,7 @@ static int enqueue(struct act_node *node, unsigned int vp, enum act_reason why)
 {
 	struct queue *queue = &queues[vp];
 
-	if (unlikely(node->priority || node->vp != ACT_ANY_VP || why == ACT_PREEMPTED ||
+	if (unlikely(node->priority || node->vp != ACT_ANY_VP || goes_first(why) ||
 		     READ_ONCE(mixed) || READ_ONCE(queue->running) != NORMAL_LEVEL))
 		return enqueue_slowly(node, vp, why);
 
@@ -343,7 +348,7 @@ static struct act_node *exchange(struct act_node *node, unsigned int vp, enum ac
 	int level = level_of(node);
 	struct fifo *fifo;
 
-	if (unlikely(node->vp != ACT_ANY_VP || why == ACT_PREEMPTED || READ_ONCE(mixed)))
+	if (unlikely(node->vp != ACT_ANY_VP || goes_first(why) || READ_ONCE(mixed)))
 		return NULL;
 
 	act_spin_lock(&queue->lock);

@@ -11,8 +11,8 @@ int act_barrier_init(act_barrier_t *barrier, unsigned int count)
 	return 0;
 }
 
-/* After a time-out. The round may have ended meanwhile, with this thread counted in. */
-static int withdraw(act_barrier_t *barrier, struct act_thread *self, unsigned int round)
+/* The wait was cut short. The round may have ended meanwhile, with this thread counted in. */
+static bool withdraw(act_barrier_t *barrier, struct act_thread *self, unsigned int round)
 {
 	struct act_thread *head = waitq_lock(&barrier->waiters);
 	bool open = barrier->round == round;
@@ -20,17 +20,15 @@ static int withdraw(act_barrier_t *barrier, struct act_thread *self, unsigned in
 	barrier->arrived -= open;
 	waitq_remove(&head, self);
 	waitq_unlock(&barrier->waiters, head);
-	return open ? ETIMEDOUT : 0;
+	return open;
 }
 
-int act_barrier_wait_until(act_barrier_t *barrier, uint64_t deadline)
+static int arrive(act_barrier_t *barrier, uint64_t deadline)
 {
 	struct act_thread *self = current_thread(), *head;
 	unsigned int round;
+	enum wake how;
 	int result = 0;
-
-	if (!barrier->count)
-		return EINVAL;
 
 	mask();
 	head = waitq_lock(&barrier->waiters);
@@ -43,10 +41,24 @@ int act_barrier_wait_until(act_barrier_t *barrier, uint64_t deadline)
 	} else {
 		waitq_add(&barrier->waiters, &head, self, WAIT_BARRIER, false);
 		waitq_unlock(&barrier->waiters, head);
-		if (park(self, deadline) != WAKE_SIGNALLED)
-			result = withdraw(barrier, self, round);
+		how = park(self, deadline);
+		if (how != WAKE_SIGNALLED && withdraw(barrier, self, round))
+			result = how == WAKE_TIMEOUT ? ETIMEDOUT : EINTR;
 	}
 	unmask();
+	return result;
+}
+
+int act_barrier_wait_until(act_barrier_t *barrier, uint64_t deadline)
+{
+	int result;
+
+	if (!barrier->count)
+		return EINVAL;
+
+	do
+		result = arrive(barrier, deadline);
+	while (result == EINTR);
 	return result;
 }
 

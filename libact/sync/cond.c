@@ -1,25 +1,28 @@
 // SPDX-License-Identifier: MIT
 /* Conditions. A waiter joins the queue before it lets go of the mutex. */
+#include "private.h"
 #include "sync/mutex.h"
 
-static ALWAYS_INLINE int wait(act_cond_t *cond, act_mutex_t *mutex, uint64_t deadline)
+int act__cond_wait_interruptible(act_cond_t *cond, act_mutex_t *mutex, uint64_t deadline)
 {
 	struct act_thread *self = current_thread(), *head;
-	int err = 0;
+	int err;
 
 	if (unlikely(mutex_owner(mutex) != self))
 		return EPERM;
 
 	mask();
+	if (unlikely(READ_ONCE(self->abort_waits))) {
+		unmask();
+		return EINTR;
+	}
+
 	head = waitq_lock(&cond->waiters);
 	waitq_add(&cond->waiters, &head, self, WAIT_COND, false);
 	waitq_unlock(&cond->waiters, head);
 	mutex_release(mutex, self);
 
-	if (unlikely(park(self, deadline) != WAKE_SIGNALLED)) {
-		act__waitq_leave(self);
-		err = ETIMEDOUT;
-	}
+	err = waitq_park(self, deadline);
 	unmask();
 
 	mutex_lock(mutex, ACT_FOREVER);
@@ -28,12 +31,14 @@ static ALWAYS_INLINE int wait(act_cond_t *cond, act_mutex_t *mutex, uint64_t dea
 
 int act_cond_wait(act_cond_t *cond, act_mutex_t *mutex)
 {
-	return wait(cond, mutex, ACT_FOREVER);
+	return act_cond_wait_until(cond, mutex, ACT_FOREVER);
 }
 
 int act_cond_wait_until(act_cond_t *cond, act_mutex_t *mutex, uint64_t deadline)
 {
-	return wait(cond, mutex, deadline);
+	int err = act__cond_wait_interruptible(cond, mutex, deadline);
+
+	return unlikely(err == EINTR) ? 0 : err;
 }
 
 int act_cond_signal(act_cond_t *cond)

@@ -47,10 +47,7 @@ static int wait_for_unlock(act_mutex_t *mutex, struct act_thread *self, bool fir
 	if ((word & ~MUTEX_WAITERS) && cas(&mutex->owner, word, word | MUTEX_WAITERS)) {
 		waitq_add(&mutex->waiters, &head, self, WAIT_MUTEX, first);
 		waitq_unlock(&mutex->waiters, head);
-		if (park(self, deadline) != WAKE_SIGNALLED) {
-			act__waitq_leave(self);
-			err = ETIMEDOUT;
-		}
+		err = waitq_park(self, deadline);
 	} else {
 		waitq_unlock(&mutex->waiters, head);
 		self->waitq = NULL;
@@ -68,11 +65,11 @@ int act__mutex_lock_slowly(act_mutex_t *mutex, uint64_t deadline)
 	if (mutex_owner(mutex) == self)
 		return EDEADLK;
 
-	while (!err && !spin(mutex, self)) {
+	while (err != ETIMEDOUT && !spin(mutex, self)) {
 		err = wait_for_unlock(mutex, self, again, deadline);
 		again = true;
 	}
-	return err;
+	return err == ETIMEDOUT ? err : 0;
 }
 
 /*

@@ -60,7 +60,7 @@ static bool may_pass(const act_rwlock_t *lock, struct act_thread *head, struct a
 	       self->node.priority > head->node.priority;
 }
 
-static int acquire(act_rwlock_t *lock, enum wait_kind kind, bool wait, uint64_t deadline)
+static int attempt(act_rwlock_t *lock, enum wait_kind kind, bool wait, uint64_t deadline)
 {
 	struct act_thread *self = current_thread(), *head;
 	int err = 0;
@@ -80,6 +80,16 @@ static int acquire(act_rwlock_t *lock, enum wait_kind kind, bool wait, uint64_t 
 			admit(lock, waitq_lock(&lock->waiters));
 	}
 	unmask();
+	return err;
+}
+
+static int acquire(act_rwlock_t *lock, enum wait_kind kind, bool wait, uint64_t deadline)
+{
+	int err;
+
+	do
+		err = attempt(lock, kind, wait, deadline);
+	while (unlikely(err == EINTR));
 	return err;
 }
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Semaphores. The queue's lock covers the value, and a post goes straight to a waiter. */
+#include "private.h"
 #include "thread/wait.h"
 
 int act_sem_init(act_sem_t *sem, unsigned int value)
@@ -11,7 +12,13 @@ int act_sem_init(act_sem_t *sem, unsigned int value)
 	return 0;
 }
 
-static ALWAYS_INLINE int take(act_sem_t *sem, bool wait, uint64_t deadline)
+enum patience {
+	NO_WAIT,
+	WAIT,
+	WAIT_UNLESS_ABORTED
+};
+
+static ALWAYS_INLINE int take(act_sem_t *sem, enum patience patience, uint64_t deadline)
 {
 	struct act_thread *self = current_thread(), *head;
 	int err = 0;
@@ -21,29 +28,49 @@ static ALWAYS_INLINE int take(act_sem_t *sem, bool wait, uint64_t deadline)
 	if (sem->value) {
 		WRITE_ONCE(sem->value, sem->value - 1);
 		waitq_unlock(&sem->waiters, head);
-	} else if (wait) {
+	} else if (patience == WAIT || (patience != NO_WAIT && !READ_ONCE(self->abort_waits))) {
 		err = waitq_wait(&sem->waiters, head, self, WAIT_SEM, deadline);
 	} else {
 		waitq_unlock(&sem->waiters, head);
-		err = EBUSY;
+		err = patience == NO_WAIT ? EBUSY : EINTR;
 	}
 	unmask();
 	return err;
 }
 
-int act_sem_wait(act_sem_t *sem)
-{
-	return take(sem, true, ACT_FOREVER);
-}
-
 int act_sem_wait_until(act_sem_t *sem, uint64_t deadline)
 {
-	return take(sem, true, deadline);
+	int err;
+
+	do
+		err = take(sem, WAIT, deadline);
+	while (unlikely(err == EINTR));
+	return err;
+}
+
+int act_sem_wait(act_sem_t *sem)
+{
+	return likely(!take(sem, WAIT, ACT_FOREVER)) ? 0 : act_sem_wait_until(sem, ACT_FOREVER);
 }
 
 int act_sem_trywait(act_sem_t *sem)
 {
-	return take(sem, false, 0);
+	return take(sem, NO_WAIT, 0);
+}
+
+int act__sem_wait_interruptible(act_sem_t *sem, uint64_t deadline)
+{
+	struct act_thread *self = current_thread();
+	unsigned int *handlers = deadline == ACT_FOREVER ? &self->signals.handled_without_restart :
+							   &self->signals.handled;
+	unsigned int before = READ_ONCE(*handlers);
+	int err;
+
+	do
+		err = take(sem, WAIT_UNLESS_ABORTED, deadline);
+	while (unlikely(err == EINTR) && !READ_ONCE(self->abort_waits) &&
+	       READ_ONCE(*handlers) == before);
+	return err;
 }
 
 int act_sem_post(act_sem_t *sem)

@@ -4,21 +4,25 @@
 
 #include "thread/thread.h"
 
-/* Make a change to @thread's node count, whether it is running, ready or waiting. Masked. */
-static void reconsider(struct act_thread *thread)
+void act__poke_if_running(struct act_thread *thread)
 {
 	unsigned int i;
-
-	full_barrier();
-	if (act__runtime.policy.remove && act__runtime.policy.remove(&thread->node)) {
-		make_ready(thread, ACT_WOKEN);
-		return;
-	}
 
 	for (i = 0; i < act__vps.count; i++) {
 		if (READ_ONCE(load_acquire(&act__vps.holder[i])->current) == thread)
 			act__notify((int)i | ACT_NOTIFY_PREEMPT);
 	}
+}
+
+/* Make a change to @thread's node count, whether it is running, ready or waiting. Masked. */
+static void reconsider(struct act_thread *thread)
+{
+	full_barrier();
+	if (thread != act__self && act__runtime.policy.remove &&
+	    act__runtime.policy.remove(&thread->node))
+		make_ready(thread, ACT_WOKEN);
+	else
+		act__poke_if_running(thread);
 }
 
 int act_set_priority(act_t thread, int priority)
@@ -76,6 +80,7 @@ void act_set_name(act_t thread, const char *name)
 	if (length)
 		memmove(thread->name, name, length);
 	thread->name[length] = '\0';
+	probe(PROBE_NAME, thread, 0);
 }
 
 const char *act_name(act_t thread)

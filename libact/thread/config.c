@@ -116,8 +116,12 @@ static int resolve_backend(struct act_config *config)
 
 static int resolve_policy(struct act_config *config)
 {
-	const struct act_policy *policy = config->policy ?: &act_policy_steal;
+	const char *name = variable("ACT_POLICY") ?: act_policy_steal.name;
+	const struct act_policy *policy = config->policy ?: act_policy_find(name);
 
+	if (!policy)
+		return act__fail(EINVAL, "ACT_POLICY is \"%.40s\", which is no policy's name",
+				 name);
 	if (!policy->enqueue || !policy->pick || !policy->preempts)
 		return act__fail(EINVAL, "a policy needs enqueue(), pick() and preempts()");
 

@@ -8,6 +8,7 @@
  */
 #include <pthread.h>
 
+#include "signal/signal.h"
 #include "thread/wait.h"
 
 /* Claimed, and the claimer has finished with the thread's queue. */
@@ -19,6 +20,8 @@ static struct act_thread *free_list;
 static act_spinlock_t free_lock;
 static pthread_key_t exit_key;
 static bool have_exit_key;
+
+static void disown(void *thread);
 
 /* The descriptor lies in the free start of the VP's first page. */
 static struct act_thread *make_descriptor(void)
@@ -44,14 +47,36 @@ void act__make_foreign(struct act_thread *self)
 	if (!self->foreign_vp)
 		act__die("out of memory for a thread's descriptor");
 
-	self->foreign = true;
+	self->tid = (int)raw_syscall(SYS_gettid);
+	store_release(&self->foreign, true);
 	self->foreign_vp->page.mask = 0;
+	/* It keeps no stacks for reuse. */
+	self->foreign_vp->nr_free_threads = MAX_FREE_THREADS_PER_VP;
 	act__set_vp_base(self->foreign_vp);
+}
+
+/* The main thread ends with the process, so a program with no others keeps all its keys. */
+static void watch_exit(struct act_thread *self)
+{
+	if (self->tid == raw_syscall(SYS_getpid))
+		return;
+
+	act_spin_lock(&free_lock);
+	if (!have_exit_key)
+		have_exit_key = !pthread_key_create(&exit_key, disown);
+	act_spin_unlock(&free_lock);
+	if (have_exit_key)
+		pthread_setspecific(exit_key, self);
 }
 
 struct act_thread *act__adopt(void)
 {
+	/* A handler that called libact now would find the lock taken. */
+	uint64_t sigmask = kernel_sigmask(SIG_BLOCK, ALL_SIGNALS);
 	struct act_thread *self;
+
+	if (!act__runtime.pid)
+		act__runtime.pid = (int)raw_syscall(SYS_getpid);
 
 	act_spin_lock(&free_lock);
 	self = free_list;
@@ -64,12 +89,13 @@ struct act_thread *act__adopt(void)
 	self->context.tcb = thread_pointer();
 	self->traits = -ACT_PRIORITY_MIN;
 	self->life = LIFE_USED | LIFE_DETACHED;
+	self->abort_waits = false;
 	self->name[0] = '\0';
 	act__make_foreign(self);
 
 	act__self = self;
-	if (load_acquire(&have_exit_key))
-		pthread_setspecific(exit_key, self);
+	watch_exit(self);
+	kernel_sigmask(SIG_SETMASK, sigmask);
 	return self;
 }
 
@@ -89,18 +115,24 @@ static void disown(void *thread)
 	act_spin_unlock(&free_lock);
 }
 
-/* At load time, and again in a forked child. */
-void act__foreign_init(void)
+/* In a forked child. */
+void act__foreign_reset(void)
 {
 	free_list = NULL;
 	free_lock = 0;
-	if (!have_exit_key)
-		store_release(&have_exit_key, !pthread_key_create(&exit_key, disown));
 }
 
 enum wake act__foreign_wait(struct act_thread *self, uint64_t deadline)
 {
 	uint32_t wake;
+
+	/* Pairs with those who ask for its attention, and then try to claim it. */
+	full_barrier();
+	if (((READ_ONCE(self->traits) & TRAIT_ATTENTION) || READ_ONCE(this_vp()->page.pending)) &&
+	    claim(self, WAKE_INTERRUPT)) {
+		vp_defer(this_vp(), 0);
+		return WAKE_INTERRUPT;
+	}
 
 	while (!((wake = load_acquire(&self->wake)) & WAKE_RESUMED)) {
 		if (act__futex_wait(&self->wake, wake,
@@ -108,6 +140,8 @@ enum wake act__foreign_wait(struct act_thread *self, uint64_t deadline)
 		    claim(self, WAKE_TIMEOUT))
 			return WAKE_TIMEOUT;
 	}
+	if (wake == (WAKE_INTERRUPT | WAKE_RESUMED))
+		vp_defer(this_vp(), 0);
 	return wake & ~WAKE_RESUMED;
 }
 

@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: MIT
-/* Start-up, fork and the statistics. */
+/* Start-up. */
 #include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "glibc/tcb.h"
+#include "signal/signal.h"
 #include "thread/wait.h"
 
 /* The scheduler's loop runs policies, and signal handlers when a VP is idle. */
@@ -30,14 +31,6 @@ static struct act_node *no_exchange(struct act_node *node, unsigned int vp, enum
 	return NULL;
 }
 
-static uint64_t kernel_sigmask(void)
-{
-	uint64_t sigmask = 0;
-
-	raw_syscall(SYS_rt_sigprocmask, SIG_BLOCK, NULL, &sigmask, sizeof(sigmask));
-	return sigmask;
-}
-
 /*
  * The loop's stack and TCB are those of a thread that is never scheduled. It counts as
  * foreign, so that a signal handler that calls libact there waits in the kernel.
@@ -56,11 +49,13 @@ static struct vp *make_vp(unsigned int index)
 	}
 
 	thread->foreign = true;
-	vp->stack = thread->stack;
+	thread->life = 0;
+	vp->sigstack = thread->stack;
+	vp->stack = thread->stack + SIGSTACK_SIZE;
 	vp->stack_top = thread->stack_top;
 	vp->tcb = thread->context.tcb;
-	vp->traits = UINT64_MAX;
-	*(struct act_thread **)((char *)vp->tcb + ((char *)&act__self - thread_pointer())) = thread;
+	vp->traits = TRAITS_UNKNOWN;
+	*self_slot(vp->tcb) = thread;
 	return vp;
 }
 
@@ -107,19 +102,29 @@ static int start_vps(const struct act_config *config)
 static int start_as_main(struct act_thread *self, const struct act_config *config)
 {
 	struct vp *vp = act__vps.holder[0];
-	int err = start_vps(config);
+	int err;
 
-	if (err)
+	/* From START until it is a libact thread, the caller must meet no handler. */
+	act__signals_start(self);
+	kernel_sigmask(SIG_SETMASK, ALL_SIGNALS);
+	err = start_vps(config);
+	if (err) {
+		act__signals_go_foreign(self);
 		return err;
+	}
 
 	act__tcb_untie();
+	act__clock_inherit(self);
+	if (vp->cpu >= 0)
+		act__vp_keep_cpu(vp);
+	act__runtime.main = self;
 	self->foreign = false;
 	self->life &= ~LIFE_DETACHED;
 	self->context.sp = NULL;
 	if (!self->name[0])
 		act_set_name(self, "main");
 
-	vp->sigmask = self->sigmask;
+	forget_sigmask(vp);
 	set_current(vp, self);
 	/* Let the policy learn who is running. */
 	vp_defer(vp, WORK_PREEMPT);
@@ -135,6 +140,7 @@ static void *proxy_main(void *arg)
 	struct context unused;
 
 	current_thread();
+	act__signals_start(NULL);
 	proxy->err = start_vps(proxy->config);
 	if (proxy->err) {
 		act_sem_post(&proxy->done);
@@ -150,7 +156,7 @@ static void *proxy_main(void *arg)
 		resume(waiter);
 
 	act__tcb_untie();
-	vp->sigmask = UINT64_MAX;
+	forget_sigmask(vp);
 	act__context_leave(&unused, vp->stack_top, vp->tcb, act__vp_main, NULL);
 	return NULL;
 }
@@ -160,6 +166,8 @@ static int start_by_proxy(const struct act_config *config)
 {
 	struct proxy proxy = { .config = config };
 
+	/* The main thread is in nr_threads, but takes its own signals. */
+	act__runtime.nr_unusual = 1;
 	if (act__glibc_spawn(proxy_main, &proxy))
 		return act__fail(EAGAIN, "cannot create a kernel thread");
 
@@ -171,6 +179,7 @@ static int start_by_proxy(const struct act_config *config)
 static int start(struct act_thread *self, struct act_config *config)
 {
 	int err = act__resolve_config(config) ?: act__glibc_init(&act__self);
+	unsigned int i;
 
 	if (err)
 		return err;
@@ -187,15 +196,21 @@ static int start(struct act_thread *self, struct act_config *config)
 		return act__fail(err, "the policy %s did not start: %s",
 				 config->policy->name ?: "without a name", strerror(err));
 
+	for (i = 0; i < config->vps; i++)
+		act__vps.holder[i]->cpu = config->policy->cpu ? config->policy->cpu(i) : -1;
+
+	act__runtime.quantum_ns = config->quantum_ns == ACT_QUANTUM_NONE ? 0 : config->quantum_ns;
+	act__runtime.chosen_policy = config->policy;
 	act__runtime.policy = *config->policy;
 	if (!act__runtime.policy.exchange)
 		act__runtime.policy.exchange = no_exchange;
-	act__runtime.sigmask = kernel_sigmask();
+	act__runtime.sigmask = kernel_sigmask(SIG_BLOCK, 0);
 	act__set_sigmask(self, act__runtime.sigmask);
 	/* The main thread counts even if it stays foreign: the process ends with it. */
 	act__runtime.nr_threads = 1;
+	act__runtime.nr_unusual = 0;
 
-	if (raw_syscall(SYS_gettid) == raw_syscall(SYS_getpid))
+	if (self->tid == act__runtime.pid && !(self->node.flags & NODE_BOUND))
 		return start_as_main(self, config);
 	return start_by_proxy(config);
 }
@@ -211,10 +226,44 @@ int act_init(const struct act_config *config)
 		err = act__fail(EBUSY, "libact has started already");
 	else
 		err = start(current_thread(), &resolved);
+	if (!err)
+		act__stats_start();
 	act_mutex_unlock(&start_lock);
 
 	errno = saved_errno;
 	return err;
+}
+
+int act_check_config(const struct act_config *config)
+{
+	struct act_config resolved = config ? *config : (struct act_config){ 0 };
+	int saved_errno = errno;
+	int err;
+
+	act_mutex_lock(&start_lock);
+	err = act__resolve_config(&resolved) ?: act__glibc_init(&act__self);
+	if (!err && resolved.backend != ACT_BACKEND_STOCK)
+		err = act__kernel_check(resolved.vps, resolved.quantum_ns);
+	if (err == ENOSYS && resolved.backend == ACT_BACKEND_AUTO)
+		err = 0;
+	act_mutex_unlock(&start_lock);
+
+	errno = saved_errno;
+	return err;
+}
+
+int act_set_quantum(uint64_t ns)
+{
+	int err = vps_started() && ns ? act__vps.backend->set_quantum(ns) : EINVAL;
+
+	if (!err)
+		WRITE_ONCE(act__runtime.quantum_ns, ns == ACT_QUANTUM_NONE ? 0 : ns);
+	return err;
+}
+
+const struct act_policy *act_policy_current(void)
+{
+	return vps_started() ? act__runtime.chosen_policy : NULL;
 }
 
 /* For a foreign thread that is about to create one: start if need be, and note its mask. */
@@ -228,59 +277,18 @@ int act__start(void)
 		return err;
 	}
 	if (self->foreign)
-		act__set_sigmask(self, kernel_sigmask());
+		act__set_sigmask(self, kernel_sigmask(SIG_BLOCK, 0));
 	return 0;
 }
 
-/* The child has one thread and no VPs. The others must not be woken or waited for. */
-static void after_fork(void)
+void act__runtime_reset(void)
 {
-	struct act_thread *self = act__self, *thread;
-
-	for (thread = act__runtime.threads; thread; thread = thread->next_thread) {
-		if (thread->waitq)
-			thread->waitq->word = 0;
-	}
-
 	act__runtime = (struct runtime){
 		.epoch = act__runtime.epoch + 1,
+		.pid = (int)raw_syscall(SYS_getpid),
 		.observer = act__runtime.observer,
+		.run = act__runtime.run,
+		.ended = act__runtime.ended,
 	};
-	act__vps = (struct vps){ 0 };
 	start_lock = (act_mutex_t){ 0 };
-	act__idle_reset();
-	act__stacks_reset();
-	act__foreign_init();
-
-	if (self) {
-		self->life = LIFE_USED | LIFE_DETACHED;
-		self->exit_waiters.word = 0;
-		self->node.vp = ACT_ANY_VP;
-		self->stack_class = STACK_CLASS_NONE;
-		act__thread_register(self);
-		act__make_foreign(self);
-	}
-}
-
-static __attribute__((constructor)) void on_load(void)
-{
-	act__foreign_init();
-	pthread_atfork(NULL, NULL, after_fork);
-}
-
-void act_stats(struct act_stats *stats)
-{
-	struct vp *vp;
-
-	memset(stats, 0, sizeof(*stats));
-	if (!vps_started())
-		return;
-
-	act__vps.backend->stats(stats);
-	stats->threads_created = READ_ONCE(act__runtime.created_by_foreign);
-	stats->threads = (uint64_t)READ_ONCE(act__runtime.nr_threads);
-	for (vp = load_acquire(&act__vps.all); vp; vp = vp->next_vp) {
-		stats->threads_created += READ_ONCE(vp->threads_created);
-		stats->preemptions += READ_ONCE(vp->preemptions);
-	}
 }

@@ -7,12 +7,14 @@
  * its own stack and runs act__vp_main(). That loop keeps no state: the kernel may
  * abandon it in act_restart() or at idle, and start it afresh with New.
  */
-#include <signal.h>
-
+#include "signal/signal.h"
 #include "thread/thread.h"
 
 /* About as long as a kick would take. */
 #define SEARCH_ROUNDS 64
+
+uint8_t act__probes;
+void (*act__probe_sink)(enum probe probe, struct act_thread *thread, uintptr_t arg);
 
 void act__notify(int whom)
 {
@@ -46,22 +48,54 @@ void act__set_sigmask(struct act_thread *thread, uint64_t sigmask)
 static void publish_level(struct vp *vp, uint64_t traits)
 {
 	bool lazy = act__runtime.policy.flags & ACT_POLICY_BY_PRIORITY;
-	uint32_t level = traits & TRAIT_LEVEL;
+	uint32_t level = traits & TRAIT_LEVEL, floor = level;
+
+	/* A thread that loses here may still outrank the one on another VP. */
+	if (act__vps.count > 1 && floor > -ACT_PRIORITY_MIN)
+		floor = -ACT_PRIORITY_MIN;
 
 	vp->page.level = level;
-	(void)xchg(&vp->page.threshold, lazy ? level + 1 : 0);
+	(void)xchg(&vp->page.threshold, lazy ? floor + 1 : 0);
+}
+
+/* Take from the kernel task what belongs to @prev, before it gets @sigmask. */
+static void take_leave(struct vp *vp, struct act_thread *prev, uint64_t sigmask)
+{
+	uint64_t traits = READ_ONCE(prev->traits);
+	uint64_t exposed = prev->sigmask & ~sigmask & CALLER_SIGNALS;
+
+	if ((traits & TRAIT_LODGED) || exposed)
+		act__signals_retrieve(prev, exposed);
+	if (traits & TRAIT_TIMED)
+		act__clock_stop(prev);
+	vp->traits = TRAITS_UNKNOWN;
 }
 
 void act__apply_traits(struct vp *vp, struct act_thread *next)
 {
-	uint64_t traits = READ_ONCE(next->traits);
+	uint64_t traits;
 
+	if (vp->current && vp->current != next)
+		take_leave(vp, vp->current, next->sigmask);
+
+	traits = READ_ONCE(next->traits);
 	publish_level(vp, traits);
 	if (next->sigmask != vp->sigmask) {
 		vp->sigmask = next->sigmask;
-		raw_syscall(SYS_rt_sigprocmask, SIG_SETMASK, &vp->sigmask, NULL, sizeof(uint64_t));
+		kernel_sigmask(SIG_SETMASK, next->sigmask);
 	}
-	vp->traits = traits & ~TRAIT_LEVEL ? UINT64_MAX : traits;
+	if (traits & TRAIT_TIMED)
+		act__clock_start(next);
+	if (traits & TRAIT_ATTENTION)
+		vp_defer(vp, 0);
+	vp->traits = traits & ~TRAIT_LEVEL ? TRAITS_UNKNOWN : traits;
+}
+
+static NOINLINE void leave_for_loop(struct vp *vp, struct act_thread *self, struct act_thread *next)
+{
+	if (unlikely(READ_ONCE(vp->traits) == TRAITS_UNKNOWN || READ_ONCE(act__runtime.nr_unusual)))
+		take_leave(vp, self, READ_ONCE(act__runtime.nr_unusual) ? 0 : self->sigmask);
+	act__context_leave(&self->context, vp->stack_top, vp->tcb, act__vp_main, next);
 }
 
 /* Run @next, which the caller picked; it may be @self or NULL. */
@@ -75,14 +109,8 @@ void act__switch(struct act_thread *self, struct act_thread *next)
 	} else if (next == self) {
 		set_current(vp, self);
 	} else {
-		act__context_leave(&self->context, vp->stack_top, vp->tcb, act__vp_main, next);
+		leave_for_loop(vp, self, next);
 	}
-}
-
-/* Put the running thread back among the ready ones. */
-void act__reschedule(struct act_thread *self, enum act_reason why)
-{
-	act__switch(self, exchange(self, why));
 }
 
 void act_yield(void)
@@ -131,6 +159,8 @@ static struct act_thread *look_for_work(struct vp *vp)
 		act__drain(vp);
 	if ((vp->work & WORK_ALARM) && act__runtime.ring)
 		act__runtime.ring(vp->index);
+	if (unlikely(vp->work & WORK_STASH))
+		act__signals_unstash(vp);
 
 	/* The rest was about a thread that has left. */
 	vp->work = 0;
@@ -162,6 +192,8 @@ static struct act_thread *idle(struct vp *vp)
 		if (searched)
 			act__wake_any_vp();
 	} else if (READ_ONCE(vp->idleness) == VP_IDLE && !act__stacks_trim()) {
+		act__signals_idle(vp);
+		probe(PROBE_IDLE, NULL, 0);
 		/* Whoever ends VP_IDLE from now on also kicks. */
 		act__vps.backend->idle(vp);
 	}
@@ -174,6 +206,8 @@ void act__vp_main(void *picked)
 	struct vp *vp = this_vp();
 
 	vp->current = NULL;
+	vp->traits = TRAITS_UNKNOWN;
+	probe(PROBE_SWITCH, NULL, 0);
 	if (act__vps.backend->enter_loop) {
 		/* An evicted carrier sleeps in there, so it must not own a thread. */
 		if (next)
@@ -187,4 +221,18 @@ void act__vp_main(void *picked)
 		if (next)
 			run(vp, next);
 	}
+}
+
+void act_policy_notify(int whom)
+{
+	full_barrier();
+	act__notify(whom);
+}
+
+void act_policy_call(void (*fn)(void *arg, unsigned int vp), void *arg)
+{
+	current_thread();
+	mask();
+	fn(arg, this_vp_index());
+	unmask();
 }

@@ -13,9 +13,6 @@
 #include "glibc/tcb.h"
 #include "thread/thread.h"
 
-#define NR_CLASSES 27
-/* Wide enough that the register save area of an upcall cannot step over it. */
-#define GUARD_SIZE (4 * PAGE_BYTES)
 #define CHUNK_SIZE (16UL << 20)
 /* Stagger the hot end of the stacks across cache sets. */
 #define COLOURS 8
@@ -33,7 +30,7 @@ static struct pool {
 	struct act_thread *dirty, *clean;
 	size_t nr_dirty;
 	char *unused, *unused_end;
-} pools[NR_CLASSES];
+} pools[NR_STACK_CLASSES];
 
 /* Bit N: class N may have stacks to trim. */
 static uint32_t overfull;
@@ -48,17 +45,6 @@ static size_t slot_size(unsigned int class)
 	size_t header = act__tcb_size() + sizeof(struct act_thread) + (COLOURS + 1) * CACHE_LINE;
 
 	return GUARD_SIZE + stack_size(class) + ROUND_UP(header, PAGE_BYTES);
-}
-
-unsigned int act__stack_class(size_t size)
-{
-	unsigned int class;
-
-	for (class = 0; class < NR_CLASSES; class ++) {
-		if (size <= stack_size(class))
-			return class;
-	}
-	return STACK_CLASS_NONE;
 }
 
 /* Point @thread at the stack of its own slot. */
@@ -185,18 +171,12 @@ struct act_thread *act__thread_alloc(unsigned int class)
 	return NULL;
 }
 
-/* Masked. @thread may be the caller, on its way out. */
-void act__thread_release(struct vp *vp, struct act_thread *thread)
+/* Masked. For what the VP does not keep. */
+void act__thread_release(struct act_thread *thread)
 {
 	unsigned int class = thread->stack_class;
 	struct pool *pool;
 
-	if (likely(class == STACK_CLASS_DEFAULT && vp->tcb &&
-		   vp->nr_free_threads < MAX_FREE_THREADS_PER_VP)) {
-		push(&vp->free_threads, thread);
-		vp->nr_free_threads++;
-		return;
-	}
 	if (class == STACK_CLASS_NONE)
 		return;
 
@@ -249,7 +229,7 @@ void act__stacks_reset(void)
 {
 	unsigned int class;
 
-	for (class = 0; class < NR_CLASSES; class ++)
+	for (class = 0; class < NR_STACK_CLASSES; class ++)
 		pools[class] = (struct pool){ 0 };
 	overfull = 0;
 }

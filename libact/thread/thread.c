@@ -1,17 +1,45 @@
 // SPDX-License-Identifier: MIT
-/* The life of a thread: creation, exit, join and detach. */
+/* The beginning and the end of a thread. */
 #include <pthread.h>
 #include <stdlib.h>
 
-#include "glibc/tcb.h"
+#include "private.h"
+#include "signal/signal.h"
 #include "thread/wait.h"
 
-#define KNOWN_FLAGS (ACT_DETACHED | ACT_PINNED | ACT_NO_TIMESLICE)
+#define NODE_FLAGS (ACT_NO_TIMESLICE | ACT_DAEMON | ACT_CHILD_FIRST | ACT_SURVIVE_OVERFLOW)
+#define KNOWN_FLAGS (ACT_DETACHED | ACT_PINNED | NODE_FLAGS)
 
-static ALWAYS_INLINE void release(struct act_thread *thread)
+/* Masked. Undo all that a plain thread never does, so that creation need not. */
+static COLD void clean_up(struct act_thread *self)
 {
-	WRITE_ONCE(thread->life, 0);
-	act__thread_release(this_vp(), thread);
+	struct act_thread *head = waitq_lock(&self->exit_waiters);
+
+	self->life |= LIFE_ENDING;
+	waitq_unlock(&self->exit_waiters, head);
+
+	act__signals_discard(self);
+	act__signals_count_exit(self);
+	if (self->node.flags & ACT_NODE_WATCHED)
+		act__runtime.policy.leave(&self->node);
+}
+
+/* Let the kernel task of a bound thread end, and leave the descriptor fit for reuse. */
+static NORETURN COLD void go_home(struct act_thread *self, struct context *home)
+{
+	kernel_sigmask(SIG_SETMASK, ALL_SIGNALS);
+	self->home = NULL;
+	self->home_wanted = 0;
+	self->foreign = false;
+	act__context_switch(&self->context, home);
+	__builtin_trap();
+}
+
+static ALWAYS_INLINE void exit_if_last(void)
+{
+	if (unlikely(__atomic_sub_fetch(&act__runtime.nr_threads, 1, __ATOMIC_SEQ_CST) <=
+		     READ_ONCE(act__runtime.nr_daemons)))
+		exit(0);
 }
 
 static NORETURN void finish(struct act_thread *self, void *result)
@@ -20,27 +48,44 @@ static NORETURN void finish(struct act_thread *self, void *result)
 	unsigned int life;
 
 	act__tcb_leave();
-	if (unlikely(!__atomic_sub_fetch(&act__runtime.nr_threads, 1, __ATOMIC_ACQ_REL)))
-		exit(0);
+	if (act__runtime.ended)
+		act__runtime.ended();
+
+	if (unlikely(self->node.flags & ACT_DAEMON))
+		__atomic_fetch_sub(&act__runtime.nr_daemons, 1, __ATOMIC_SEQ_CST);
+	exit_if_last();
 
 	self->arg = result;
 	mask();
+	probe(PROBE_EXIT, self, 0);
+	if (unlikely((READ_ONCE(self->node.flags) & (NODE_CLEAN_UP | ACT_NODE_WATCHED)) ||
+		     READ_ONCE(act__runtime.nr_unusual)))
+		clean_up(self);
+
 	head = waitq_lock(&self->exit_waiters);
 	life = self->life;
-	self->life = life | LIFE_EXITED;
+	self->life = life | LIFE_EXITED | LIFE_ENDING;
 	joiner = waitq_claim(&head);
 	waitq_unlock(&self->exit_waiters, head);
 
 	/* Whoever reuses the slot waits for the context that this switch saves. */
-	if (likely(joiner && !joiner->foreign)) {
+	if (likely(joiner && !joiner->foreign && !self->foreign)) {
+		probe(PROBE_READY, joiner, ACT_WOKEN);
 		act__switch(self, exchange(joiner, ACT_WOKEN));
-	} else {
-		if (joiner)
-			resume(joiner);
-		else if (life & LIFE_DETACHED)
-			release(self);
-		switch_away(self);
+		__builtin_trap();
 	}
+
+	if (joiner)
+		resume(joiner);
+	else if (life & LIFE_DETACHED)
+		thread_release(self);
+
+	if (unlikely(self->home))
+		go_home(self, self->home);
+	/* It was left alone by fork(), and another kernel thread has started libact since. */
+	if (unlikely(self->foreign))
+		raw_syscall(SYS_exit, 0);
+	switch_away(self);
 	__builtin_trap();
 }
 
@@ -48,9 +93,14 @@ void act_exit(void *result)
 {
 	struct act_thread *self = current_thread();
 
-	if (self->foreign) {
+	if (self->foreign && !self->stack && !self->home) {
 		__typeof__(pthread_exit) *glibc_exit = act__glibc_symbol("pthread_exit");
 
+		/* The main thread counts, even if another kernel thread started libact. */
+		if (vps_started() && self->tid == act__runtime.pid) {
+			__atomic_fetch_sub(&act__runtime.nr_unusual, 1, __ATOMIC_SEQ_CST);
+			exit_if_last();
+		}
 		glibc_exit(result);
 	}
 	finish(self, result);
@@ -60,10 +110,16 @@ static NORETURN void thread_main(void *thread)
 {
 	struct act_thread *self = thread;
 
-	act__self = self;
 	act__tcb_enter();
 	unmask();
-	finish(self, self->fn(self->arg));
+	finish(self,
+	       act__runtime.run ? act__runtime.run(self->fn, self->arg) : self->fn(self->arg));
+}
+
+void act__set_thread_hooks(void *(*run)(void *(*fn)(void *), void *arg), void (*ended)(void))
+{
+	WRITE_ONCE(act__runtime.run, run);
+	WRITE_ONCE(act__runtime.ended, ended);
 }
 
 static bool valid_attr(const struct act_attr *attr)
@@ -79,20 +135,23 @@ static bool valid_attr(const struct act_attr *attr)
 	       (!(attr->flags & ACT_PINNED) || attr->vp < act__vps.count);
 }
 
-static ALWAYS_INLINE struct act_thread *alloc_default(void)
+static ALWAYS_INLINE struct act_thread *alloc_thread(unsigned int class)
 {
-	struct act_thread *thread;
-	struct vp *vp;
+	struct act_thread *thread = NULL;
 
-	mask();
-	vp = this_vp();
-	thread = vp->free_threads;
-	if (likely(thread)) {
-		vp->free_threads = thread->next_free;
-		vp->nr_free_threads--;
+	if (likely(class < VP_STACK_CLASSES)) {
+		struct vp *vp;
+
+		mask();
+		vp = this_vp();
+		thread = vp->free_threads[class];
+		if (likely(thread)) {
+			vp->free_threads[class] = thread->next_free;
+			vp->nr_free_threads--;
+		}
+		unmask();
 	}
-	unmask();
-	return likely(thread) ? thread : act__thread_alloc(STACK_CLASS_DEFAULT);
+	return likely(thread) ? thread : act__thread_alloc(class);
 }
 
 static ALWAYS_INLINE void set_defaults(struct act_thread *thread, struct act_thread *creator)
@@ -102,31 +161,47 @@ static ALWAYS_INLINE void set_defaults(struct act_thread *thread, struct act_thr
 	while (unlikely(!load_acquire(&thread->context.sp)))
 		act__relax(&spins);
 
+	/* A signal may have been sent to the last user as it exited. */
+	if (unlikely(thread->signals.first)) {
+		mask();
+		act__signals_discard(thread);
+		unmask();
+	}
+
 	thread->node.priority = 0;
 	thread->node.vp = ACT_ANY_VP;
 	thread->node.flags = 0;
-	thread->life = LIFE_USED;
+	thread->node.data = NULL;
+	thread->abort_waits = false;
+	thread->cpu_ns = 0;
 	thread->name[0] = '\0';
 	thread->sigmask = creator->sigmask;
 	thread->traits = -ACT_PRIORITY_MIN | (READ_ONCE(creator->traits) & TRAIT_SIGMASK);
 	act__tcb_reset(thread->context.tcb);
+	*self_slot(thread->context.tcb) = thread;
+	thread->life = LIFE_USED;
+}
+
+static unsigned int stack_class(const struct act_attr *attr)
+{
+	if (!attr->stack_size)
+		return STACK_CLASS_DEFAULT;
+	if (attr->stack || attr->stack_size == ACT_STACK_MIN)
+		return 0;
+	return 64 - (unsigned int)__builtin_clzl((attr->stack_size - 1) / ACT_STACK_MIN);
 }
 
 static NOINLINE int alloc_with_attr(struct act_thread **result, const struct act_attr *attr,
 				    struct act_thread *creator)
 {
-	unsigned int class = STACK_CLASS_DEFAULT;
 	struct act_thread *thread;
+	unsigned int class;
 
 	if (!valid_attr(attr))
 		return EINVAL;
 
-	if (attr->stack_size)
-		class = attr->stack ? 0 : act__stack_class(attr->stack_size);
-	if (class == STACK_CLASS_NONE)
-		return EAGAIN;
-
-	thread = class == STACK_CLASS_DEFAULT ? alloc_default() : act__thread_alloc(class);
+	class = stack_class(attr);
+	thread = class < NR_STACK_CLASSES ? alloc_thread(class) : NULL;
 	if (!thread)
 		return EAGAIN;
 
@@ -134,13 +209,14 @@ static NOINLINE int alloc_with_attr(struct act_thread **result, const struct act
 	if (attr->stack) {
 		thread->stack = attr->stack;
 		thread->stack_top = (char *)(((uintptr_t)attr->stack + attr->stack_size) & -16UL);
-	} else if (class == 0) {
+	} else if (thread->stack_top != (char *)thread) {
 		act__stack_bounds(thread);
 	}
 
 	thread->node.priority = attr->priority;
 	thread->traits += (uint64_t)attr->priority;
-	thread->node.flags = attr->flags & ACT_NO_TIMESLICE;
+	thread->node.flags = attr->flags & NODE_FLAGS;
+	thread->node.data = attr->policy_data;
 	if (attr->flags & ACT_PINNED)
 		thread->node.vp = (int)attr->vp;
 	if (attr->flags & ACT_DETACHED)
@@ -152,10 +228,10 @@ static NOINLINE int alloc_with_attr(struct act_thread **result, const struct act
 	return 0;
 }
 
-int act_create(act_t *result, const struct act_attr *attr, void *(*fn)(void *), void *arg)
+static ALWAYS_INLINE int prepare(struct act_thread **result, const struct act_attr *attr,
+				 void *(*fn)(void *), void *arg)
 {
-	struct act_thread *self = current_thread(), *thread;
-	struct vp *vp;
+	struct act_thread *self = current_thread(), *thread, *custom;
 	int err;
 
 	if (unlikely(!fn))
@@ -167,11 +243,12 @@ int act_create(act_t *result, const struct act_attr *attr, void *(*fn)(void *), 
 	}
 
 	if (attr) {
-		err = alloc_with_attr(&thread, attr, self);
+		err = alloc_with_attr(&custom, attr, self);
 		if (err)
 			return err;
+		thread = custom;
 	} else {
-		thread = alloc_default();
+		thread = alloc_thread(STACK_CLASS_DEFAULT);
 		if (unlikely(!thread))
 			return EAGAIN;
 		set_defaults(thread, self);
@@ -180,122 +257,74 @@ int act_create(act_t *result, const struct act_attr *attr, void *(*fn)(void *), 
 	thread->fn = fn;
 	thread->arg = arg;
 	context_init(&thread->context, thread->stack_top, thread_main, thread);
-	if (likely(result))
-		*result = thread;
-	__atomic_fetch_add(&act__runtime.nr_threads, 1, __ATOMIC_RELAXED);
-
-	mask();
-	vp = this_vp();
-	if (unlikely(self->foreign))
-		__atomic_fetch_add(&act__runtime.created_by_foreign, 1, __ATOMIC_RELAXED);
-	else
-		WRITE_ONCE(vp->threads_created, vp->threads_created + 1);
-	make_ready(thread, ACT_CREATED);
-	unmask();
+	*result = thread;
 	return 0;
 }
 
-static int check_releasable(const struct act_thread *thread)
+static NOINLINE void commit_slowly(struct act_thread *self, struct act_thread *thread)
 {
-	if (!(thread->life & LIFE_USED))
-		return ESRCH;
-	return thread->life & (LIFE_DETACHED | LIFE_JOINED) ? EINVAL : 0;
-}
+	act__signals_count_new(thread);
+	if (thread->node.flags & ACT_DAEMON)
+		__atomic_fetch_add(&act__runtime.nr_daemons, 1, __ATOMIC_SEQ_CST);
 
-/* Each joiner sets @joining before it takes a lock and looks, so the last one sees the cycle. */
-static COLD bool closes_cycle(struct act_thread *self, struct act_thread *thread)
-{
-	while (thread && thread != self)
-		thread = READ_ONCE(thread->joining);
-	return thread;
-}
+	if (self->foreign)
+		__atomic_fetch_add(&act__runtime.created_by_foreign, 1, __ATOMIC_RELAXED);
 
-/* @thread's queue is locked and it has not exited. Returns with the queue unlocked. */
-static ALWAYS_INLINE int await_exit(struct act_thread *self, struct act_thread *thread,
-				    struct act_thread *head, uint64_t deadline)
-{
-	int err = EDEADLK;
-
-	thread->life |= LIFE_JOINED;
-	WRITE_ONCE(self->joining, thread);
-	full_barrier();
-
-	/* Only a thread that is being joined can be on a cycle. */
-	if (likely(!(READ_ONCE(self->life) & LIFE_JOINED)) || !closes_cycle(self, thread))
-		err = waitq_wait(&thread->exit_waiters, head, self, WAIT_JOIN, deadline);
-	else
-		waitq_unlock(&thread->exit_waiters, head);
-	WRITE_ONCE(self->joining, NULL);
-
-	if (unlikely(err)) {
-		head = waitq_lock(&thread->exit_waiters);
-		thread->life &= ~LIFE_JOINED;
-		waitq_unlock(&thread->exit_waiters, head);
-	}
-	return err;
-}
-
-static ALWAYS_INLINE int join(struct act_thread *thread, void **result, uint64_t deadline)
-{
-	struct act_thread *self = current_thread(), *head;
-	void *value = NULL;
-	int err;
-
-	if (unlikely(!thread || thread == self))
-		return thread ? EDEADLK : ESRCH;
-
-	mask();
-	head = waitq_lock(&thread->exit_waiters);
-	if (likely(thread->life == LIFE_USED)) {
-		err = await_exit(self, thread, head, deadline);
+	if ((thread->node.flags & ACT_CHILD_FIRST) && !self->foreign) {
+		make_ready(self, ACT_PREEMPTED);
+		act__switch(self, exchange(thread, ACT_SPAWNED));
 	} else {
-		err = check_releasable(thread);
-		if (!err)
-			thread->life |= LIFE_JOINED;
-		waitq_unlock(&thread->exit_waiters, head);
+		make_ready(thread, ACT_CREATED);
 	}
-	if (likely(!err)) {
-		value = thread->arg;
-		release(thread);
-	}
-	unmask();
-
-	if (result && !err)
-		*result = value;
-	return err;
 }
 
-int act_join(act_t thread, void **result)
+static ALWAYS_INLINE void commit(struct act_thread *thread)
 {
-	return join(thread, result, ACT_FOREVER);
-}
+	struct act_thread *self = act__self;
+	struct vp *vp;
 
-int act_join_until(act_t thread, void **result, uint64_t deadline)
-{
-	return join(thread, result, deadline);
-}
-
-int act_detach(act_t thread)
-{
-	struct act_thread *head;
-	bool exited;
-	int err;
-
-	if (!thread)
-		return ESRCH;
-
-	current_thread();
 	mask();
-	head = waitq_lock(&thread->exit_waiters);
-	err = check_releasable(thread);
-	exited = thread->life & LIFE_EXITED;
-	if (!err)
-		thread->life |= LIFE_DETACHED;
-	waitq_unlock(&thread->exit_waiters, head);
-	if (!err && exited)
-		release(thread);
+	vp = this_vp();
+	vp->threads_created++;
+	probe(PROBE_CREATE, thread, 0);
+
+	if (likely(!thread->node.flags && !self->foreign && !(thread->traits & TRAIT_SIGMASK) &&
+		   !READ_ONCE(act__runtime.nr_unusual))) {
+		__atomic_fetch_add(&act__runtime.nr_threads, 1, __ATOMIC_RELAXED);
+		make_ready(thread, ACT_CREATED);
+	} else {
+		commit_slowly(self, thread);
+	}
 	unmask();
-	return err;
+}
+
+int act_create(act_t *result, const struct act_attr *attr, void *(*fn)(void *), void *arg)
+{
+	struct act_thread *thread;
+	int err = prepare(&thread, attr, fn, arg);
+
+	if (unlikely(err))
+		return err;
+
+	if (likely(result))
+		*result = thread;
+	commit(thread);
+	return 0;
+}
+
+int act__create_prepare(act_t *thread, const struct act_attr *attr, void *(*fn)(void *), void *arg)
+{
+	return prepare(thread, attr, fn, arg);
+}
+
+void act__set_initial_sigmask(act_t thread, uint64_t sigmask)
+{
+	act__set_sigmask(thread, sigmask & ALL_SIGNALS);
+}
+
+void act__create_commit(act_t thread)
+{
+	commit(thread);
 }
 
 act_t act_self(void)

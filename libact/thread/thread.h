@@ -10,6 +10,7 @@
 #ifndef LIBACT_THREAD_THREAD_H
 #define LIBACT_THREAD_THREAD_H
 
+#include "thread/probe.h"
 #include "vp/vp.h"
 
 /* How a wait ended. The first to change it from WAKE_WAITING owns the thread. */
@@ -18,6 +19,7 @@ enum wake {
 	WAKE_WAITING,
 	WAKE_SIGNALLED,
 	WAKE_TIMEOUT,
+	WAKE_INTERRUPT, /* unmask, so that it can attend, and then wait again */
 };
 
 /* For debuggers. */
@@ -38,6 +40,11 @@ enum wait_kind {
 #define LIFE_DETACHED 0x2
 #define LIFE_JOINED 0x4 /* somebody waits to release it */
 #define LIFE_EXITED 0x8
+#define LIFE_ENDING 0x10 /* takes no more signals */
+
+/* In act_node.flags: the thread has left something that its exit must see to. */
+#define NODE_CLEAN_UP 0x200
+#define NODE_BOUND 0x400
 
 /*
  * act_thread.traits. A switch takes its slow path unless the next thread's word
@@ -45,12 +52,28 @@ enum wait_kind {
  */
 #define TRAIT_LEVEL 0xffULL /* priority - ACT_PRIORITY_MIN */
 #define TRAIT_SIGMASK 0x100ULL /* its signal mask is not the usual one */
+#define TRAIT_ATTENTION 0x200ULL /* see interrupt.c */
+#define TRAIT_LODGED 0x400ULL /* its kernel task may hold signals of its */
+#define TRAIT_TIMED 0x800ULL /* see cputime.c */
 
 /* A node of a pairing heap; see timer/timer.c. */
 struct timer {
 	uint64_t deadline;
 	struct timer *child, *sibling, *prev;
 	struct timer_heap *heap;
+};
+
+/* See signal/signal.h. */
+struct thread_signals {
+	struct queued_signal *first, *last;
+	unsigned int length;
+	uint64_t queued, lodged;
+	uint64_t counted_mask;
+	bool counted;
+	bool at_safe_point;
+	unsigned int handled, handled_without_restart;
+	char *stack;
+	size_t stack_size;
 };
 
 /* Never unmapped or put to another use, so a stale pointer can still be locked and read. */
@@ -63,6 +86,8 @@ struct act_thread {
 	bool foreign;
 	uint8_t wait_kind;
 	uint8_t stack_class;
+	/* Set by the pthread layer, for a cancellation: see private.h. */
+	bool abort_waits;
 
 	/* The queue that it is in or about to join. The links are under that queue's lock. */
 	struct act_waitq *waitq;
@@ -81,6 +106,16 @@ struct act_thread {
 	unsigned int life; /* under the lock of @exit_waiters */
 	struct act_thread *joining;
 	uint64_t sigmask;
+	uint64_t cpu_ns, cpu_mark;
+	int tid; /* of its own task if it is foreign; see also cputime.c */
+
+	struct thread_signals signals;
+	bool hook_wanted, listed;
+	struct act_thread *next_unattended;
+
+	/* For a bound thread, where its kernel task goes on when it has exited. */
+	struct context *home;
+	uint32_t home_wanted;
 
 	char *stack, *stack_top; /* the one in use; NULL if libact did not provide for it */
 	struct vp *foreign_vp;
@@ -100,16 +135,33 @@ struct runtime {
 	struct act_thread *threads;
 	/* Counts forks, so that higher layers can tell when their state is a parent's. */
 	unsigned int epoch;
+	int pid;
+	uint64_t quantum_ns;
+	const struct act_policy *chosen_policy;
+	struct act_thread *main;
+	/* See private.h. */
+	void *(*run)(void *(*fn)(void *), void *arg);
+	void (*ended)(void);
+	/* See interrupt.c. */
+	struct act_thread *unattended;
+	/* Of nr_threads: those that do not keep the process alive, and those with other masks. */
+	long nr_daemons, nr_unusual;
 	CACHE_ALIGNED long nr_threads;
 	uint64_t created_by_foreign;
 };
 
 extern HIDDEN struct runtime act__runtime;
-extern HIDDEN __thread struct act_thread *act__self __attribute__((tls_model("initial-exec")));
+extern __thread struct act_thread *act__self __attribute__((tls_model("initial-exec")));
+
+/* Where act__self is for the thread that runs on @tcb. */
+static ALWAYS_INLINE struct act_thread **self_slot(void *tcb)
+{
+	return (struct act_thread **)((char *)tcb + ((char *)&act__self - thread_pointer()));
+}
 
 /* foreign.c */
-HIDDEN struct act_thread *act__adopt(void);
-HIDDEN void act__foreign_init(void);
+struct act_thread *act__adopt(void);
+HIDDEN void act__foreign_reset(void);
 HIDDEN void act__make_foreign(struct act_thread *self);
 HIDDEN enum wake act__foreign_wait(struct act_thread *self, uint64_t deadline);
 
@@ -120,26 +172,64 @@ static ALWAYS_INLINE struct act_thread *current_thread(void)
 }
 
 /* runtime.c */
-HIDDEN int act__start(void);
+int act__start(void);
+HIDDEN void act__runtime_reset(void);
+
+/* stats.c */
+HIDDEN void act__stats_start(void);
 
 /* config.c: fill in what @config leaves open, and check it all. */
 HIDDEN int act__resolve_config(struct act_config *config);
 
 /* stack.c */
-HIDDEN unsigned int act__stack_class(size_t size);
 HIDDEN struct act_thread *act__thread_alloc(unsigned int stack_class);
-HIDDEN void act__thread_release(struct vp *vp, struct act_thread *thread);
+HIDDEN void act__thread_release(struct act_thread *thread);
 HIDDEN void act__thread_register(struct act_thread *thread);
 HIDDEN void act__stack_bounds(struct act_thread *thread);
 HIDDEN bool act__stacks_trim(void);
 HIDDEN void act__stacks_reset(void);
 
+#define NR_STACK_CLASSES 27
 #define STACK_CLASS_DEFAULT 4
 #define STACK_CLASS_NONE 0xff
 #define MAX_FREE_THREADS_PER_VP 64
+/* Wide enough that the register save area of an upcall cannot step over it. */
+#define GUARD_SIZE (4 * PAGE_BYTES)
+
+/* Masked. @thread may be the caller, on its way out. */
+static ALWAYS_INLINE void thread_release(struct act_thread *thread)
+{
+	unsigned int class = thread->stack_class;
+	struct vp *vp = this_vp();
+
+	WRITE_ONCE(thread->life, 0);
+	if (likely(class < VP_STACK_CLASSES && vp->nr_free_threads < MAX_FREE_THREADS_PER_VP)) {
+		thread->next_free = vp->free_threads[class];
+		vp->free_threads[class] = thread;
+		vp->nr_free_threads++;
+	} else {
+		act__thread_release(thread);
+	}
+}
+
+/* interrupt.c; masked */
+HIDDEN void act__request_attention(struct act_thread *thread);
+HIDDEN void act__prod_listed(void);
+HIDDEN void act__attend(void *self);
+HIDDEN void act__call_interrupt_hook(void); /* unmasked */
+HIDDEN void act__interrupts_reset(void);
+
+/* cputime.c; masked */
+HIDDEN void act__clock_start(struct act_thread *thread);
+HIDDEN void act__clock_stop(struct act_thread *thread);
+HIDDEN void act__clock_inherit(struct act_thread *self);
+
+/* attr.c; masked */
+HIDDEN void act__poke_if_running(struct act_thread *thread);
 
 /* upcall.c */
 HIDDEN void act__serve_events(void);
+HIDDEN void act__unmask_with_sigmask(struct act_thread *self, uint64_t actual, uint64_t coming);
 HIDDEN void act__drain(struct vp *vp);
 HIDDEN bool act__restart(struct vp *vp, struct act_thread *thread);
 
@@ -147,7 +237,6 @@ HIDDEN bool act__restart(struct vp *vp, struct act_thread *thread);
 HIDDEN void act__notify(int whom);
 HIDDEN void act__apply_traits(struct vp *vp, struct act_thread *next);
 HIDDEN void act__switch(struct act_thread *self, struct act_thread *next);
-HIDDEN void act__reschedule(struct act_thread *self, enum act_reason why);
 HIDDEN NORETURN void act__vp_main(void *next);
 HIDDEN void act__set_sigmask(struct act_thread *thread, uint64_t sigmask);
 
@@ -166,7 +255,10 @@ static ALWAYS_INLINE struct act_thread *policy_pick(unsigned int index)
 /* Hand @thread, which the caller owns, to the policy. Masked. */
 static ALWAYS_INLINE void make_ready(struct act_thread *thread, enum act_reason why)
 {
-	int whom = act__runtime.policy.enqueue(&thread->node, this_vp_index(), why);
+	int whom;
+
+	probe(PROBE_READY, thread, why);
+	whom = act__runtime.policy.enqueue(&thread->node, this_vp_index(), why);
 
 	/* See vp/idle.c. */
 	full_barrier();
@@ -189,10 +281,11 @@ static ALWAYS_INLINE struct act_thread *exchange(struct act_thread *thread, enum
 /* Tell the kernel whose thread the VP runs from now on. */
 static ALWAYS_INLINE void set_current(struct vp *vp, struct act_thread *thread)
 {
+	if (unlikely(READ_ONCE(thread->traits) != READ_ONCE(vp->traits)))
+		act__apply_traits(vp, thread);
 	vp->current = thread;
 	vp->page.cookie = (uintptr_t)thread;
-	if (unlikely(READ_ONCE(thread->traits) != vp->traits))
-		act__apply_traits(vp, thread);
+	probe(PROBE_SWITCH, thread, 0);
 }
 
 /* Leave the VP to another thread, until @self's next owner resumes it. Masked. */

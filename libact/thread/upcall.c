@@ -16,6 +16,7 @@
  * libact is compiled without vector registers, so an upcall saves them only when it
  * switches threads or calls foreign code.
  */
+#include "signal/signal.h"
 #include "thread/thread.h"
 
 static const char *const event_names[] = {
@@ -90,10 +91,15 @@ static void on_restarted(struct vp *vp, struct act_thread *self)
 	act_spin_unlock(&self->block_lock);
 
 	vp->current = self;
+	if (unlikely(READ_ONCE(self->traits) & ~TRAIT_LEVEL))
+		vp->traits = TRAITS_UNKNOWN;
+	if (unlikely(vp->cpu >= 0))
+		act__vp_keep_cpu(vp);
+
 	if (vp->restarting == self)
 		vp->restarting = NULL;
 	else
-		vp->work = (vp->work & WORK_ALARM) |
+		vp->work = (vp->work & (WORK_ALARM | WORK_STASH)) |
 			   (scheduled ? WORK_RETURNED_QUEUED : WORK_RETURNED);
 }
 
@@ -110,7 +116,14 @@ static ALWAYS_INLINE void handle(struct vp *vp, const struct sched_act_event *ev
 	else if (event->type == SCHED_ACT_EV_TIMER)
 		vp->work |= event->flags & SCHED_ACT_EVF_ALARM ? WORK_ALARM : WORK_QUANTUM;
 	else if (event->type == SCHED_ACT_EV_KICK)
-		vp->work |= WORK_PREEMPT;
+		__atomic_fetch_or(&vp->notices, WORK_PREEMPT, __ATOMIC_RELAXED);
+}
+
+static NOINLINE void take_notices(struct vp *vp)
+{
+	vp->work |= xchg(&vp->notices, 0);
+	if (READ_ONCE(act__runtime.unattended))
+		act__prod_listed();
 }
 
 /* Consume all events, leaving in vp->work what they ask of the VP. Never switches. */
@@ -120,9 +133,6 @@ void act__drain(struct vp *vp)
 	uint32_t tail = page->tail;
 
 	(void)xchg(&page->pending, 0);
-	if (unlikely(READ_ONCE(vp->notices)))
-		vp->work |= xchg(&vp->notices, 0);
-
 	for (;;) {
 		while (tail != load_acquire(&page->head)) {
 			const struct sched_act_event *event =
@@ -130,13 +140,17 @@ void act__drain(struct vp *vp)
 
 			if (unlikely(act__runtime.observer))
 				observe(vp, event);
+			probe(PROBE_UPCALL, (struct act_thread *)event->cookie, (uintptr_t)event);
 			handle(vp, event);
 			store_release(&page->tail, ++tail);
 		}
 		if (likely(!READ_ONCE(page->backlog)))
-			return;
+			break;
 		act_ctl(SCHED_ACT_FLUSH, 0, 0);
 	}
+
+	if (unlikely(READ_ONCE(vp->notices)))
+		take_notices(vp);
 }
 
 /*
@@ -208,10 +222,23 @@ static void switch_to(void *next)
 	act__switch(act__self, next);
 }
 
-static void ring(void *vp)
+/* The work that may call glibc, or make threads ready. */
+static void do_chores(void *arg)
 {
-	if (act__runtime.ring)
-		act__runtime.ring(((struct vp *)vp)->index);
+	struct vp *vp = arg;
+
+	if ((vp->work & WORK_ALARM) && act__runtime.ring)
+		act__runtime.ring(vp->index);
+	if (vp->work & WORK_STASH)
+		act__signals_unstash(vp);
+}
+
+static void on_quantum(struct vp *vp, struct act_thread *self)
+{
+	if (!(READ_ONCE(self->traits) & TRAIT_TIMED))
+		self->cpu_ns += act__runtime.quantum_ns;
+	if (READ_ONCE(act__runtime.nr_unusual))
+		act__signals_poll(vp);
 }
 
 static ALWAYS_INLINE void call(bool vectors_live, void (*fn)(void *), void *arg)
@@ -229,8 +256,10 @@ static ALWAYS_INLINE void serve(bool vectors_live)
 	struct vp *vp = this_vp();
 
 	act__drain(vp);
-	if (unlikely(vp->work & WORK_ALARM))
-		call(vectors_live, ring, vp);
+	if (unlikely(vp->work & (WORK_ALARM | WORK_STASH)))
+		call(vectors_live, do_chores, vp);
+	if (vp->work & WORK_QUANTUM)
+		on_quantum(vp, self);
 	if (vp->work)
 		next = decide(vp, self);
 
@@ -238,6 +267,21 @@ static ALWAYS_INLINE void serve(bool vectors_live)
 		set_current(vp, self);
 	else
 		call(vectors_live, switch_to, next);
+
+	if (unlikely(READ_ONCE(self->traits) & TRAIT_ATTENTION))
+		call(vectors_live, act__attend, self);
+}
+
+/* A foreign thread has no events, but signals and interruptions. */
+static COLD void serve_foreign(struct act_thread *self)
+{
+	struct vp *vp = this_vp();
+
+	(void)xchg(&vp->page.pending, 0);
+	if (xchg(&vp->notices, 0) & WORK_STASH)
+		act__signals_unstash(vp);
+	if (READ_ONCE(self->traits) & TRAIT_ATTENTION)
+		act__attend(self);
 }
 
 static void serve_freely(void *unused)
@@ -250,8 +294,48 @@ void act__serve_events(void)
 {
 	do {
 		mask();
-		serve_freely(NULL);
+		if (unlikely(act__self->foreign))
+			serve_foreign(act__self);
+		else
+			serve_freely(NULL);
 	} while (clear_mask());
+}
+
+static void assume_sigmask(struct act_thread *self, uint64_t sigmask)
+{
+	struct vp *vp = this_vp();
+
+	act__set_sigmask(self, sigmask);
+	vp->sigmask = sigmask;
+	vp->traits = TRAITS_UNKNOWN;
+}
+
+/*
+ * Unmask where the kernel has the signal mask @actual, and the code that goes on is about to
+ * give it @coming without telling libact: sigreturn, or the end of a section in glibc. Until
+ * then, the thread must get @actual back whenever it is resumed.
+ */
+void act__unmask_with_sigmask(struct act_thread *self, uint64_t actual, uint64_t coming)
+{
+	for (;;) {
+		assume_sigmask(self, coming);
+		if (!clear_mask())
+			return;
+
+		mask();
+		assume_sigmask(self, actual);
+		serve_freely(NULL);
+	}
+}
+
+static void upcall_with_other_sigmask(void *thread)
+{
+	struct act_thread *self = thread;
+	uint64_t actual = this_vp()->page.sigmask, believed = self->sigmask;
+
+	assume_sigmask(self, actual);
+	serve_freely(NULL);
+	act__unmask_with_sigmask(self, actual, believed);
 }
 
 void act__upcall(void)
@@ -260,11 +344,13 @@ void act__upcall(void)
 	struct vp *vp = this_vp();
 	uint64_t sigmask = vp->page.sigmask;
 
-	/* The thread may be inside a signal handler, or on another activation than before. */
 	if (unlikely(sigmask != self->sigmask || sigmask != vp->sigmask)) {
-		act__set_sigmask(self, sigmask);
-		vp->sigmask = sigmask;
-		vp->traits = UINT64_MAX;
+		/* On the VP's alternate stack is a wrapper that has yet to mask; let it go on. */
+		if (on_vp_sigstack(vp, __builtin_frame_address(0)))
+			vp->upcall_put_off = true;
+		else
+			act__call_saving_vectors(upcall_with_other_sigmask, self);
+		return;
 	}
 
 	for (;;) {

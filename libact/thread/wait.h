@@ -109,6 +109,7 @@ HIDDEN enum wake act__park_until(struct act_thread *self, uint64_t deadline);
 /* Sleep until claimed and resumed. Returns masked, perhaps on another VP. */
 static ALWAYS_INLINE enum wake park(struct act_thread *self, uint64_t deadline)
 {
+	probe(PROBE_WAIT, self, deadline);
 	if (unlikely(self->foreign))
 		return act__foreign_wait(self, deadline);
 	if (unlikely(deadline != ACT_FOREVER))
@@ -118,17 +119,25 @@ static ALWAYS_INLINE enum wake park(struct act_thread *self, uint64_t deadline)
 	return self->wake;
 }
 
-/* The whole of a plain wait on a locked queue. Returns 0 or ETIMEDOUT, still masked. */
+/* Sleep after waitq_add() and waitq_unlock(). Returns 0, ETIMEDOUT or EINTR, still masked. */
+static ALWAYS_INLINE int waitq_park(struct act_thread *self, uint64_t deadline)
+{
+	enum wake how = park(self, deadline);
+
+	if (likely(how == WAKE_SIGNALLED))
+		return 0;
+
+	act__waitq_leave(self);
+	return how == WAKE_TIMEOUT ? ETIMEDOUT : EINTR;
+}
+
+/* The whole of a plain wait on a locked queue. */
 static ALWAYS_INLINE int waitq_wait(struct act_waitq *queue, struct act_thread *head,
 				    struct act_thread *self, enum wait_kind kind, uint64_t deadline)
 {
 	waitq_add(queue, &head, self, kind, false);
 	waitq_unlock(queue, head);
-	if (likely(park(self, deadline) == WAKE_SIGNALLED))
-		return 0;
-
-	act__waitq_leave(self);
-	return ETIMEDOUT;
+	return waitq_park(self, deadline);
 }
 
 #endif /* LIBACT_THREAD_WAIT_H */

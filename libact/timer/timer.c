@@ -4,6 +4,7 @@
  * end for the earliest. Cancelling leaves the alarm set: ringing once for nothing is
  * cheaper than a system call for every wait that ends in time.
  */
+#include "private.h"
 #include "thread/wait.h"
 
 static struct timer_heap {
@@ -141,15 +142,37 @@ enum wake act__park_until(struct act_thread *self, uint64_t deadline)
 	return self->wake;
 }
 
-int act_sleep_until(uint64_t deadline)
+/* Returns true if the time has come. */
+static bool doze(struct act_thread *self, uint64_t deadline, bool abortable)
 {
-	struct act_thread *self = current_thread();
+	enum wake how = WAKE_INTERRUPT;
 
 	mask();
-	self->wait_kind = WAIT_SLEEP;
-	store_release(&self->wake, WAKE_WAITING);
-	park(self, deadline);
+	if (!abortable || !READ_ONCE(self->abort_waits)) {
+		self->wait_kind = WAIT_SLEEP;
+		store_release(&self->wake, WAKE_WAITING);
+		how = park(self, deadline);
+	}
 	unmask();
+	return how == WAKE_TIMEOUT;
+}
+
+int act_sleep_until(uint64_t deadline)
+{
+	while (!doze(current_thread(), deadline, false))
+		;
+	return 0;
+}
+
+int act__sleep_interruptible(uint64_t deadline)
+{
+	struct act_thread *self = current_thread();
+	unsigned int before = READ_ONCE(self->signals.handled);
+
+	while (!doze(self, deadline, true)) {
+		if (READ_ONCE(self->abort_waits) || READ_ONCE(self->signals.handled) != before)
+			return EINTR;
+	}
 	return 0;
 }
 

@@ -23,16 +23,18 @@ static void on_new(unsigned int index)
 
 	/* The activation has brought the signal mask of the one before. */
 	vp->sigmask = vp->page.sigmask;
-	vp->traits = UINT64_MAX;
+	if (unlikely(vp->cpu >= 0))
+		act__vp_keep_cpu(vp);
 	act__vps.main(NULL);
 }
 
-static long declare_vps(uint64_t quantum_ns)
+/* Without @holders, for a set-up that will not be started. */
+static long declare_vps(unsigned int count, uint64_t quantum_ns, struct vp **holders)
 {
-	struct sched_act_vp_setup *vps = calloc(act__vps.count, sizeof(*vps));
+	struct sched_act_vp_setup *vps = calloc(count, sizeof(*vps));
 	struct sched_act_setup setup = {
 		.version = SCHED_ACT_ABI_VERSION,
-		.nr_vps = act__vps.count,
+		.nr_vps = count,
 		.vp_size = sizeof(*vps),
 		.vps = (uintptr_t)vps,
 		.new_entry = (uintptr_t)on_new,
@@ -45,13 +47,17 @@ static long declare_vps(uint64_t quantum_ns)
 	if (!vps)
 		return -ENOMEM;
 
-	for (i = 0; i < act__vps.count; i++) {
-		struct vp *vp = act__vps.holder[i];
+	for (i = 0; i < count; i++)
+		vps[i].stack_size = SCHED_ACT_MIN_STACK;
+	for (i = 0; holders && i < count; i++) {
+		struct vp *vp = holders[i];
 
 		vps[i].stack = (uintptr_t)vp->stack;
 		vps[i].stack_size = (uint64_t)(vp->stack_top - vp->stack);
 		vps[i].tls = (uintptr_t)vp->tcb;
 		vps[i].vp_base = (uintptr_t)vp;
+		vps[i].sigstack = (uintptr_t)vp->sigstack;
+		vps[i].sigstack_size = SIGSTACK_SIZE;
 	}
 	fd = act_ctl(SCHED_ACT_SETUP, (uintptr_t)&setup, sizeof(setup));
 	free(vps);
@@ -74,27 +80,15 @@ static long map_and_start(long fd)
 	return act_ctl(SCHED_ACT_START, (uint64_t)fd, 0);
 }
 
-static int start(uint64_t quantum_ns)
+static int explain(long err, unsigned int count)
 {
-	long fd, err;
-
-	if (!act__kernel_available())
-		return act__fail(ENOSYS, "this kernel has no scheduler activations (%s is missing)",
-				 SCHED_ACT_ABI_FILE);
-
-	fd = declare_vps(quantum_ns);
-	err = fd < 0 ? fd : map_and_start(fd);
-	if (fd >= 0)
-		raw_syscall(SYS_close, fd);
-
 	switch (-err) {
 	case 0:
 		return 0;
 	case EINVAL:
 		return act__fail(EINVAL, "the quantum is under kernel.sched_act.min_quantum_ns");
 	case EPERM:
-		return act__fail(ENOSYS, "kernel.sched_act.max_vps does not allow %u VPs",
-				 act__vps.count);
+		return act__fail(ENOSYS, "kernel.sched_act.max_vps does not allow %u VPs", count);
 	case ENOMEM:
 	case EMFILE:
 	case ENFILE:
@@ -102,6 +96,43 @@ static int start(uint64_t quantum_ns)
 	default:
 		return act__fail(ENOSYS, "cannot set up activations: %s", strerror((int)-err));
 	}
+}
+
+static int check_available(void)
+{
+	if (act__kernel_available())
+		return 0;
+	return act__fail(ENOSYS, "this kernel has no scheduler activations (%s is missing)",
+			 SCHED_ACT_ABI_FILE);
+}
+
+/* Would the kernel take this set-up? */
+int act__kernel_check(unsigned int count, uint64_t quantum_ns)
+{
+	long fd;
+
+	if (check_available())
+		return ENOSYS;
+
+	fd = declare_vps(count, quantum_ns, NULL);
+	if (fd < 0)
+		return explain(fd, count);
+	raw_syscall(SYS_close, fd);
+	return 0;
+}
+
+static int start(uint64_t quantum_ns)
+{
+	long fd, err;
+
+	if (check_available())
+		return ENOSYS;
+
+	fd = declare_vps(act__vps.count, quantum_ns, act__vps.holder);
+	err = fd < 0 ? fd : map_and_start(fd);
+	if (fd >= 0)
+		raw_syscall(SYS_close, fd);
+	return explain(err, act__vps.count);
 }
 
 static void idle(struct vp *vp)

@@ -37,9 +37,11 @@ static struct stock {
 	uint32_t wakeups;
 	uint64_t next_look;
 	bool started;
+	long monitored_pid;
 	uint64_t carriers, stalls;
 	act_spinlock_t spare_lock;
 	struct vp *spares;
+	struct vp *unused; /* made for a carrier that could not be started */
 } stock;
 
 static void post(struct vp *vp, unsigned int work)
@@ -74,16 +76,34 @@ static void add_spare(struct vp *vp)
 	act_spin_unlock(&stock.spare_lock);
 }
 
+static void become_carrier(struct vp *vp)
+{
+	stack_t stack = { .ss_sp = vp->sigstack, .ss_size = SIGSTACK_SIZE };
+
+	vp->page.mask = 1;
+	act__set_vp_base(vp);
+	raw_syscall(SYS_sigaltstack, &stack, NULL);
+	vp->tid = (int)raw_syscall(SYS_gettid);
+}
+
+static void take_cpu(struct vp *vp)
+{
+	if (vp->cpu >= 0) {
+		vp->tid = 0;
+		act__vp_keep_cpu(vp);
+	}
+}
+
 static void *carrier(void *arg)
 {
 	struct vp *vp = arg;
 	struct context unused;
 
 	act__tcb_untie();
-	act__set_vp_base(vp);
-	mask();
-	vp->sigmask = UINT64_MAX;
+	become_carrier(vp);
+	forget_sigmask(vp);
 	wait_while(vp, SPARE);
+	take_cpu(vp);
 	act__context_leave(&unused, vp->stack_top, vp->tcb, act__vps.main, NULL);
 	return NULL;
 }
@@ -98,7 +118,6 @@ static bool spawn_carrier(struct vp *vp)
 
 static struct vp *get_spare(void)
 {
-	static struct vp *unused;
 	struct vp *vp;
 
 	act_spin_lock(&stock.spare_lock);
@@ -109,12 +128,12 @@ static struct vp *get_spare(void)
 	if (vp)
 		return vp;
 
-	vp = unused ?: act__vps.make(0);
-	unused = vp;
+	vp = stock.unused ?: act__vps.make(0);
+	stock.unused = vp;
 	if (!vp || !spawn_carrier(vp))
 		return NULL;
 
-	unused = NULL;
+	stock.unused = NULL;
 	act__vp_enlist(vp);
 	return vp;
 }
@@ -140,6 +159,7 @@ static bool evict(struct vp *vp)
 	}
 
 	spare->index = index;
+	spare->cpu = vp->cpu;
 	store_release(&act__vps.holder[index], spare);
 	post(vp, WORK_EVICTED);
 	/* The old carrier may have been sent an alarm that it never saw. */
@@ -226,22 +246,29 @@ static void *monitor(void *unused)
 
 static int start(uint64_t quantum_ns)
 {
+	long pid = raw_syscall(SYS_getpid);
 	unsigned int i;
 
-	stock = (struct stock){ .quantum_ns = quantum_ns, .next_look = ACT_FOREVER, .carriers = 1 };
+	/* The threads of a failed attempt are still there, unless that was in a parent. */
+	if (stock.monitored_pid != pid) {
+		stock = (struct stock){ .next_look = ACT_FOREVER, .carriers = 1 };
+		if (act__glibc_spawn(monitor, NULL))
+			return act__fail(EAGAIN, "cannot create a kernel thread");
+		stock.monitored_pid = pid;
+	}
+
+	stock.quantum_ns = quantum_ns;
 	for (i = 0; i < act__vps.count; i++)
 		stock.alarms[i] = ACT_FOREVER;
 
-	if (act__glibc_spawn(monitor, NULL))
-		return act__fail(EAGAIN, "cannot create a kernel thread");
-	for (i = 1; i < act__vps.count; i++) {
+	for (i = (unsigned int)stock.carriers; i < act__vps.count; i++) {
 		if (!spawn_carrier(act__vps.holder[i]))
 			return act__fail(EAGAIN, "cannot create %u kernel threads", act__vps.count);
 	}
 
-	act__vps.holder[0]->page.mask = 1;
 	act__vps.holder[0]->carrier_state = IN_THREAD;
-	act__set_vp_base(act__vps.holder[0]);
+	become_carrier(act__vps.holder[0]);
+	take_cpu(act__vps.holder[0]);
 	for (i = 1; i < act__vps.count; i++)
 		release(act__vps.holder[i]);
 
@@ -252,18 +279,18 @@ static int start(uint64_t quantum_ns)
 
 static void enter_loop(struct vp *vp)
 {
-	uint64_t all = UINT64_MAX;
+	uint64_t all = ~(1ULL << (SIGNAL_SETXID - 1));
 
 	if (READ_ONCE(vp->carrier_state) == IN_LOOP || cas(&vp->carrier_state, IN_THREAD, IN_LOOP))
 		return;
 
 	/* Evicted. A spare stands for no thread, so it must take no signal. */
 	raw_syscall(SYS_rt_sigprocmask, SIG_SETMASK, &all, NULL, sizeof(all));
-	vp->sigmask = all;
-	vp->traits = UINT64_MAX;
+	forget_sigmask(vp);
 	WRITE_ONCE(vp->carrier_state, SPARE);
 	add_spare(vp);
 	wait_while(vp, SPARE);
+	take_cpu(vp);
 }
 
 static void leave_loop(struct vp *vp)

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The memory of a VP: its private part ends one page, and the shared part is the next. */
+#include <sched.h>
+
 #include "vp/vp.h"
 
 #define MAPPING_SIZE (2 * PAGE_BYTES)
@@ -20,6 +22,7 @@ struct vp *act__vp_alloc(unsigned int index)
 	vp = (struct vp *)(mapping + VP_OFFSET);
 	vp->self = vp;
 	vp->index = index;
+	vp->cpu = -1;
 	return vp;
 }
 
@@ -35,6 +38,24 @@ void act__vp_enlist(struct vp *vp)
 	store_release(&act__vps.all, vp);
 }
 
+/* Affinity belongs to kernel tasks, so each one that takes a VP must follow it to its CPU. */
+void act__vp_keep_cpu(struct vp *vp)
+{
+	uint64_t set[CPU_SETSIZE / 64];
+	int cpu = -1;
+	size_t i;
+
+	/* VP 0 starts out on any CPU, and spares inherit the affinity of their maker. */
+	raw_syscall(SYS_getcpu, &cpu);
+	if (cpu == vp->cpu && vp->tid)
+		return;
+
+	vp->tid = (int)raw_syscall(SYS_gettid);
+	for (i = 0; i < ARRAY_SIZE(set); i++)
+		WRITE_ONCE(set[i], i == (size_t)vp->cpu / 64 ? 1ULL << vp->cpu % 64 : 0);
+	raw_syscall(SYS_sched_setaffinity, 0, sizeof(set), set);
+}
+
 enum act_backend act_backend(void)
 {
 	return vps_started() ? act__vps.backend->kind : ACT_BACKEND_AUTO;
@@ -43,9 +64,4 @@ enum act_backend act_backend(void)
 unsigned int act_vp_count(void)
 {
 	return vps_started() ? act__vps.count : 0;
-}
-
-int act_set_quantum(uint64_t ns)
-{
-	return vps_started() && ns ? act__vps.backend->set_quantum(ns) : EINVAL;
 }

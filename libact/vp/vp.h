@@ -15,6 +15,8 @@
 
 #define MAX_VPS 1024
 #define VP_PRIVATE_SIZE 1024
+#define SIGSTACK_SIZE 65536
+#define VP_STACK_CLASSES 11
 
 /* What a VP has to see to before it runs its thread again. */
 enum vp_work {
@@ -24,6 +26,7 @@ enum vp_work {
 	WORK_RETURNED = 0x08, /* the running thread is back from the kernel, unasked */
 	WORK_RETURNED_QUEUED = 0x10, /* the same, and the policy has it already */
 	WORK_EVICTED = 0x20, /* stock: another carrier has taken over */
+	WORK_STASH = 0x40, /* a signal interrupted masked code */
 };
 
 enum vp_idleness {
@@ -47,12 +50,17 @@ struct vp {
 			struct act_thread *restarting; /* given to act_restart() */
 			uint64_t traits; /* of the last thread; see thread.h */
 			uint64_t sigmask; /* as the kernel has it */
-			struct act_thread *free_threads;
 			unsigned int nr_free_threads;
+			struct act_thread *free_threads[VP_STACK_CLASSES];
 
 			/* The scheduler's loop runs on this stack and TCB. */
 			char *stack, *stack_top;
 			void *tcb;
+			char *sigstack;
+			/* An upcall found itself on @sigstack, and left the mask set. */
+			bool upcall_put_off;
+			int cpu; /* to stay on, or -1 */
+			int tid; /* of its carrier */
 			uint64_t threads_created, preemptions; /* read by anyone */
 			struct vp *next_vp; /* on act__vps.all; fixed */
 
@@ -62,6 +70,8 @@ struct vp {
 			struct vp *next_idle; /* likewise */
 			uint32_t carrier_state; /* atomic; see stock.c */
 			struct vp *next_spare;
+
+			uint64_t stash[20]; /* see signal/handler.c */
 		};
 		char private_size[VP_PRIVATE_SIZE];
 	};
@@ -117,6 +127,11 @@ static ALWAYS_INLINE unsigned int this_vp_index(void)
 	return vp_base_load(unsigned int, offsetof(struct vp, index));
 }
 
+static inline bool on_vp_sigstack(const struct vp *vp, const void *address)
+{
+	return on_stack(vp->sigstack, SIGSTACK_SIZE, address);
+}
+
 /* Masking does not nest. The counterpart is unmask(), in the thread layer. */
 static ALWAYS_INLINE void mask(void)
 {
@@ -142,10 +157,21 @@ static inline void vp_defer(struct vp *vp, unsigned int work)
 	WRITE_ONCE(vp->page.pending, 1);
 }
 
+/* The next thread on @vp needs its traits applied, and its signal mask set. */
+#define TRAITS_UNKNOWN UINT64_MAX
+#define SIGMASK_UNKNOWN UINT64_MAX
+
+static inline void forget_sigmask(struct vp *vp)
+{
+	vp->sigmask = SIGMASK_UNKNOWN;
+	vp->traits = TRAITS_UNKNOWN;
+}
+
 /* vp.c */
 HIDDEN struct vp *act__vp_alloc(unsigned int index);
 HIDDEN void act__vp_free(struct vp *vp);
 HIDDEN void act__vp_enlist(struct vp *vp);
+HIDDEN void act__vp_keep_cpu(struct vp *vp);
 
 /* idle.c; masked */
 HIDDEN void act__idle_reset(void);
@@ -157,6 +183,7 @@ HIDDEN void act__wake_vp(struct vp *vp);
 
 /* activations.c */
 HIDDEN bool act__kernel_available(void);
+HIDDEN int act__kernel_check(unsigned int count, uint64_t quantum_ns);
 
 static inline long act_ctl(enum sched_act_op op, uint64_t a, uint64_t b)
 {

@@ -63,6 +63,7 @@ static ALWAYS_INLINE bool test_and_set_low_bit(uintptr_t *word)
 	})
 
 HIDDEN void act__set_vp_base(void *base);
+HIDDEN void act__set_thread_pointer(void *tcb);
 
 /* The thread pointer, which is the address of glibc's TCB. */
 static inline char *thread_pointer(void)

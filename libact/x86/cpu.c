@@ -72,3 +72,8 @@ void act__set_vp_base(void *base)
 {
 	raw_syscall(SYS_arch_prctl, ARCH_SET_GS, base);
 }
+
+void act__set_thread_pointer(void *tcb)
+{
+	raw_syscall(SYS_arch_prctl, ARCH_SET_FS, tcb);
+}

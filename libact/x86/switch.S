@@ -187,6 +187,11 @@ function act__call_saving_vectors
 	jmp	3b
 end act__call_saving_vectors
 
+function act__enter_handler
+	mov	%r8, %rsp
+	jmp	*%rcx
+end act__enter_handler
+
 /* The kernel has stepped over the red zone and pushed the address to go on at. */
 function act__upcall_entry
 	.cfi_signal_frame

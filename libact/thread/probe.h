@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Points at which a tracer or checker can watch the scheduler. A probe that is off costs a
+ * test and a branch. The sink is called masked, perhaps with vector registers live.
+ */
+#ifndef LIBACT_THREAD_PROBE_H
+#define LIBACT_THREAD_PROBE_H
+
+#include "base.h"
+
+enum probe {
+	/* The VP runs @thread from now on; NULL for its loop. May repeat the running thread. */
+	PROBE_SWITCH,
+	/* By the creator, before @thread is ready. */
+	PROBE_CREATE,
+	PROBE_EXIT,
+	/* @arg is an enum act_reason. A thread that yields or is preempted may skip this. */
+	PROBE_READY,
+	/* Before the running @thread parks; see its wait_kind and waitq. @arg is the deadline. */
+	PROBE_WAIT,
+	/* @arg points at the struct sched_act_event; @thread is its cookie. */
+	PROBE_UPCALL,
+	/* The VP is about to sleep. */
+	PROBE_IDLE,
+	/* @thread has a new name. This one is called unmasked. */
+	PROBE_NAME,
+};
+
+/* Bit N turns probe N on. Set the sink first. */
+extern HIDDEN uint8_t act__probes;
+extern HIDDEN void (*act__probe_sink)(enum probe probe, struct act_thread *thread, uintptr_t arg);
+
+static ALWAYS_INLINE void probe(enum probe which, struct act_thread *thread, uintptr_t arg)
+{
+	if (unlikely(act__probes & 1 << which))
+		act__probe_sink(which, thread, arg);
+}
+
+#endif /* LIBACT_THREAD_PROBE_H */
