@@ -42,7 +42,7 @@ static long leave_vp(struct sched_act *act, const u64 *id)
 	struct sched_act *next;
 
 	sched_act_inject(SCHED_ACT_INJECT_RESTART);
-	guard(spinlock_irq)(&current->sighand->siglock);
+	guard(spinlock_irq)(current_siglock());
 	guard(raw_spinlock)(&group->lock);
 
 	if (!holds_vp(act))

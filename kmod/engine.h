@@ -215,6 +215,12 @@ static inline enum sched_act_state sched_act_state(const struct sched_act *act)
 	return smp_load_acquire(&act->task->sched_act.state);
 }
 
+/* Only current itself can change its sighand, so this needs no RCU. */
+static inline spinlock_t *current_siglock(void)
+{
+	return &unrcu_pointer(current->sighand)->siglock;
+}
+
 /* control.c */
 long sched_act_restart(u64 id, unsigned int flags);
 long sched_act_ctl(unsigned int op, u64 a, u64 b);

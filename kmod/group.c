@@ -238,7 +238,7 @@ static int start_group(struct sched_act *act)
 {
 	struct sched_act_group *group = act->group;
 
-	guard(spinlock_irq)(&current->sighand->siglock);
+	guard(spinlock_irq)(current_siglock());
 	guard(raw_spinlock)(&group->lock);
 
 	if (group->started || current->signal->sched_act)
@@ -305,7 +305,7 @@ void sched_act_detach(struct sched_act *act)
 	}
 
 	if (last) {
-		guard(spinlock_irq)(&current->sighand->siglock);
+		guard(spinlock_irq)(current_siglock());
 
 		WRITE_ONCE(current->signal->sched_act, NULL);
 	}
