@@ -59,18 +59,11 @@ static unsigned int flags_of(const pthread_cond_t *cond)
 	return READ_ONCE(cond->__data.__wrefs);
 }
 
-static ALWAYS_INLINE int wait_interruptibly(act_cond_t *cond, act_mutex_t *lock, uint64_t deadline)
-{
-	int err = act_cond_wait_until(cond, lock, deadline);
-
-	return !err && READ_ONCE(act__self->abort_waits) ? EINTR : err;
-}
-
 static int wait_until(void *arg, uint64_t deadline)
 {
 	const struct wait *wait = arg;
 
-	return wait_interruptibly(wait->cond, wait->lock, deadline);
+	return act__cond_wait_interruptible(wait->cond, wait->lock, deadline);
 }
 
 /* Signals may have gone by since a wait that ended for another reason, so it cannot go on. */
@@ -78,7 +71,7 @@ static ALWAYS_INLINE int wait_native(struct cond *cond, act_mutex_t *lock,
 				     const struct limit *limit)
 {
 	if (likely(!limit->time))
-		return wait_interruptibly(&cond->native, lock, ACT_FOREVER);
+		return act__cond_wait_interruptible(&cond->native, lock, ACT_FOREVER);
 	return wait_once(wait_until, &(struct wait){ &cond->native, lock }, limit);
 }
 
@@ -153,6 +146,12 @@ static NOINLINE int wait_shared(pthread_cond_t *cond, pthread_mutex_t *mutex,
 	return relock.err ?: result;
 }
 
+static ALWAYS_INLINE void count_waiter(struct mutex *mutex, int kind, int change)
+{
+	if (likely(!(kind & KIND_SHARED)))
+		__atomic_fetch_add(&mutex->cond_waiters, (uint16_t)change, __ATOMIC_RELAXED);
+}
+
 static ALWAYS_INLINE int wait(pthread_cond_t *object, pthread_mutex_t *mutex,
 			      const struct limit *limit)
 {
@@ -164,19 +163,22 @@ static ALWAYS_INLINE int wait(pthread_cond_t *object, pthread_mutex_t *mutex,
 		return wait_shared(object, mutex, limit);
 
 	point = enter_cancellation_point();
-	if (likely(!kind))
+	count_waiter(as_mutex(mutex), kind, 1);
+	if (likely(!kind) || kind == PTHREAD_MUTEX_ADAPTIVE_NP) {
 		err = wait_native(cond, &as_mutex(mutex)->lock, limit);
-	else if (kind == PTHREAD_MUTEX_RECURSIVE || kind == PTHREAD_MUTEX_ERRORCHECK)
+		/* Anyone may unlock a normal mutex, and so anyone may wait with it. */
+		if (unlikely(err == EPERM))
+			err = wait_guarded(cond, mutex, limit);
+	} else if (kind == PTHREAD_MUTEX_RECURSIVE || kind == PTHREAD_MUTEX_ERRORCHECK) {
 		err = wait_checked(cond, as_mutex(mutex), limit);
-	else
+	} else {
 		err = wait_guarded(cond, mutex, limit);
-
-	/* Anyone may unlock a normal mutex, and so anyone may wait with it. */
-	if (unlikely(err == EPERM && !kind && mutex_owner_thread(as_mutex(mutex))))
-		err = wait_guarded(cond, mutex, limit);
+	}
+	count_waiter(as_mutex(mutex), kind, -1);
 
 	/* A thread that took a signal must not be cancelled here, or that signal is lost. */
 	if (unlikely(err == EINTR || err == ECANCELED)) {
+		wait_was_aborted();
 		test_cancel();
 		err = 0;
 	}

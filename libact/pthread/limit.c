@@ -115,11 +115,11 @@ static COLD void start_lookout(void)
 static void start_watching_clock(void)
 {
 	watch_for_end();
+	own.watcher = act_self();
 	act_mutex_lock(&watch_lock);
 	if (unlikely(!lookout_started))
 		start_lookout();
 
-	own.watcher = act_self();
 	own.watcher_link = &watchers;
 	own.next_watcher = watchers;
 	if (watchers)
@@ -130,16 +130,17 @@ static void start_watching_clock(void)
 
 void stop_watching_clock(void)
 {
-	if (!own.watcher)
+	if (!own.watcher_link)
 		return;
 
 	act_mutex_lock(&watch_lock);
 	*own.watcher_link = own.next_watcher;
 	if (own.next_watcher)
 		own.next_watcher->watcher_link = own.watcher_link;
-	own.watcher = NULL;
+	own.watcher_link = NULL;
 	own.clock_was_set = false;
 	act_mutex_unlock(&watch_lock);
+	own.watcher = NULL;
 }
 
 void reset_clock_watch(void)
@@ -147,6 +148,7 @@ void reset_clock_watch(void)
 	watch_lock = (act_mutex_t){ 0 };
 	watchers = NULL;
 	lookout_started = false;
+	own.watcher_link = NULL;
 	own.watcher = NULL;
 }
 

@@ -16,7 +16,7 @@ static unsigned int last_serial;
 
 act_t mutex_owner_thread(const struct mutex *mutex)
 {
-	act_t owner = (act_t)(READ_ONCE(mutex->lock.owner) & ~MUTEX_WAITERS);
+	act_t owner = mutex_owner(&mutex->lock);
 
 	return owner == &nobody ? NULL : owner;
 }
@@ -112,16 +112,18 @@ NOINLINE int mutex_acquire(pthread_mutex_t *object, const struct limit *limit)
 	return err;
 }
 
-static NOINLINE int unlock_for_another(struct mutex *mutex)
+/* Release the lock itself, whoever has it. */
+NOINLINE void mutex_give(struct mutex *mutex)
 {
-	while (reassign(mutex, NULL, act_self()) && act_mutex_unlock(&mutex->lock))
+	while (act_mutex_unlock(&mutex->lock) && reassign(mutex, NULL, act_self()))
 		;
-	return 0;
 }
 
 static ALWAYS_INLINE int unlock_plain(struct mutex *mutex)
 {
-	return likely(!act_mutex_unlock(&mutex->lock)) ? 0 : unlock_for_another(mutex);
+	if (unlikely(!act__self || !cas(&mutex->lock.owner, (uintptr_t)act__self, 0)))
+		mutex_give(mutex);
+	return 0;
 }
 
 NOINLINE int mutex_relinquish(pthread_mutex_t *object)
@@ -152,8 +154,9 @@ NOINLINE int mutex_relinquish(pthread_mutex_t *object)
 int pthread_mutex_lock(pthread_mutex_t *object)
 {
 	struct mutex *mutex = as_mutex(object);
+	act_t self = act__self;
 
-	if (likely(!mutex->kind && !act_mutex_lock(&mutex->lock)))
+	if (likely(!mutex->kind && self && cas(&mutex->lock.owner, 0, (uintptr_t)self)))
 		return 0;
 	return mutex_acquire(object, &no_limit);
 }
@@ -212,6 +215,10 @@ int pthread_mutex_init(pthread_mutex_t *object, const pthread_mutexattr_t *attr)
 		}
 	}
 
+	/* A forked child may do this to a mutex that it holds. */
+	if (unlikely(own.held))
+		unlist_mutex(as_mutex(object));
+
 	memset(object, 0, sizeof(*object));
 	/* An act_mutex_t always spins for a holder that is running. */
 	as_mutex(object)->kind = kind == PTHREAD_MUTEX_ADAPTIVE_NP ? PTHREAD_MUTEX_NORMAL : kind;
@@ -228,7 +235,9 @@ int pthread_mutex_destroy(pthread_mutex_t *object)
 	if (mutex->kind & KIND_SHARED)
 		return NEXT(pthread_mutex_destroy)(object);
 
-	if (READ_ONCE(mutex->lock.owner) & ~MUTEX_WAITERS) {
+	if (READ_ONCE(mutex->cond_waiters))
+		return EBUSY;
+	if (mutex_owner(&mutex->lock)) {
 		if (!(mutex->kind & KIND_ROBUST) || !holds(mutex))
 			return EBUSY;
 		/* One way to give up on a mutex whose owner died. */

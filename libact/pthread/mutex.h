@@ -13,6 +13,7 @@
 #define KIND_PROTECT 0x40
 #define KIND_SHARED 0x80
 #define KIND_PROTOCOLS (KIND_ROBUST | KIND_INHERIT | KIND_PROTECT)
+#define KIND_LISTED (KIND_ROBUST | KIND_PROTECT)
 /* Counts as shared, so that glibc answers with EINVAL. */
 #define KIND_DESTROYED (-1)
 
@@ -31,7 +32,8 @@ struct mutex {
 	unsigned int holder;
 	uint8_t ceiling;
 	uint8_t consistency;
-	struct mutex *next_held; /* with a protocol */
+	uint16_t cond_waiters; /* atomic; only so that destroying it can be refused */
+	struct mutex *next_held; /* if KIND_LISTED */
 } __attribute__((may_alias));
 
 _Static_assert(sizeof(struct mutex) <= sizeof(pthread_mutex_t), "size");
@@ -59,11 +61,13 @@ static inline bool holds(const struct mutex *mutex)
 HIDDEN int mutex_acquire(pthread_mutex_t *mutex, const struct limit *limit);
 HIDDEN int mutex_relinquish(pthread_mutex_t *mutex);
 HIDDEN int mutex_take(struct mutex *mutex, const struct limit *limit);
+HIDDEN void mutex_give(struct mutex *mutex);
 HIDDEN act_t mutex_owner_thread(const struct mutex *mutex);
 
 /* protocol.c: the first lock and last unlock of a mutex with KIND_PROTOCOLS. */
 HIDDEN int protocol_lock(struct mutex *mutex, const struct limit *limit);
 HIDDEN void protocol_unlock(struct mutex *mutex);
+HIDDEN void unlist_mutex(const struct mutex *mutex);
 
 /* priority.c */
 HIDDEN int base_priority(void);

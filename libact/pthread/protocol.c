@@ -53,7 +53,7 @@ int protocol_lock(struct mutex *mutex, const struct limit *limit)
 	else
 		err = mutex_take(mutex, limit);
 
-	if (!err) {
+	if (!err && (kind & KIND_LISTED)) {
 		mutex->next_held = own.held;
 		own.held = mutex;
 	}
@@ -69,17 +69,23 @@ int protocol_lock(struct mutex *mutex, const struct limit *limit)
 	return ENOTRECOVERABLE;
 }
 
-void protocol_unlock(struct mutex *mutex)
+void unlist_mutex(const struct mutex *mutex)
 {
 	struct mutex **link = &own.held;
-	int kind = mutex->kind;
 
 	while (*link && *link != mutex)
 		link = &(*link)->next_held;
 	if (*link)
 		*link = mutex->next_held;
+}
 
-	act_mutex_unlock(&mutex->lock);
+void protocol_unlock(struct mutex *mutex)
+{
+	int kind = mutex->kind;
+
+	if (kind & KIND_LISTED)
+		unlist_mutex(mutex);
+	mutex_give(mutex);
 	if (kind & KIND_PROTECT)
 		update_ceiling(0);
 	if (kind & KIND_INHERIT)
@@ -94,15 +100,13 @@ void abandon_mutexes(void)
 	if (own.awaited)
 		lend_priority(NULL);
 
-	while ((mutex = own.held)) {
+	/* The program may have put the memory of one to another use. */
+	while ((mutex = own.held) && holds(mutex)) {
 		own.held = mutex->next_held;
-		/* The program may have made a new mutex of one that it held. */
-		if (!holds(mutex))
-			own.held = NULL;
-		else if (mutex->kind & KIND_ROBUST) {
+		if (mutex->kind & KIND_ROBUST) {
 			WRITE_ONCE(mutex->holder, 0);
 			mutex->consistency = OWNER_DIED;
-			act_mutex_unlock(&mutex->lock);
+			mutex_give(mutex);
 		}
 	}
 }
