@@ -580,7 +580,8 @@ static char *find_signalled_tcb(void)
 void act__glibc_run_setxid(int sig, siginfo_t *info, void *context)
 {
 	static act_spinlock_t lock;
-	char *own = thread_pointer(), *tcb;
+	char *volatile own = thread_pointer(); /* the compiler takes it for a constant */
+	char *tcb;
 
 	act_spin_lock(&lock);
 	tcb = find_signalled_tcb();
