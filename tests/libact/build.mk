@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: MIT
 
 LIBACT_TESTS := $(O)/tests/libact
-LIBACT_TEST_NAMES := startup threads sync timeouts scheduling policy tls blocking preemption \
-	crowd limits foreign process stress
+LIBACT_TEST_NAMES := startup threads special sync timeouts scheduling policy tls blocking \
+	preemption crowd limits foreign process stress
 LIBACT_TESTS_SHARED := $(LIBACT_TEST_NAMES:%=$(LIBACT_TESTS)/%)
 LIBACT_TESTS_STATIC := $(LIBACT_TESTS)/threads-static $(LIBACT_TESTS)/tls-static
 LIBACT_TEST_MODULES := $(LIBACT_TESTS)/tls-initial-exec.so $(LIBACT_TESTS)/tls-global-dynamic.so

@@ -10,6 +10,7 @@
 #include "rig.h"
 
 #define MIB (1UL << 20)
+#define MAX_FAILED_STARTS 200
 
 static act_sem_t gate;
 
@@ -76,6 +77,8 @@ static void start_at_the_limit(int resource, rlim_t limit, rlim_t increment)
 			break;
 		CHECK_EQ(err, EAGAIN);
 		CHECK(*act_init_error());
+		/* An attempt that leaked what it had made would never succeed. */
+		CHECK_LE(failures, MAX_FAILED_STARTS);
 	}
 	CHECK_GE(failures, 1);
 	set_limit(resource, RLIM_INFINITY);

@@ -289,7 +289,8 @@ int main(int argc, char **argv)
 	}
 
 	verdict = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-	if (verdict == MAP_FAILED || setenv("ACT_BACKEND", argv[1], 1) || unsetenv("ACT_QUANTUM")) {
+	if (verdict == MAP_FAILED || setenv("ACT_BACKEND", argv[1], 1) || unsetenv("ACT_QUANTUM") ||
+	    unsetenv("ACT_POLICY")) {
 		perror(argv[0]);
 		return 2;
 	}

@@ -218,15 +218,20 @@ static void *ping_pong(void *side)
 	return NULL;
 }
 
+static void start_ping_pong(int priority)
+{
+	fds[0] = eventfd(1, 0);
+	fds[1] = eventfd(0, 0);
+	spawn(ping_pong, 0, .priority = priority);
+	spawn(ping_pong, 1, .priority = priority);
+}
+
 /* The kernel would hand the VP between the two for ever, with Block and Restarted. */
 TEST(a_ping_pong_does_not_starve_a_compute_thread, ONE_SLICED_VP)
 {
 	int turn, exchanges;
 
-	fds[0] = eventfd(1, 0);
-	fds[1] = eventfd(0, 0);
-	spawn(ping_pong, 0);
-	spawn(ping_pong, 1);
+	start_ping_pong(0);
 	for (turn = 0; turn < 50; turn++) {
 		exchanges = arrived;
 		while (arrived < exchanges + 2)
@@ -235,14 +240,22 @@ TEST(a_ping_pong_does_not_starve_a_compute_thread, ONE_SLICED_VP)
 	CHECK_GE(stats().restarted, 50);
 }
 
+TEST(a_ping_pong_takes_turns_with_a_ready_thread, IN_ORDER)
+{
+	start_ping_pong(0);
+	while (arrived < 100) {
+		int exchanges = arrived;
+
+		act_yield();
+		CHECK_LE(arrived - exchanges, 2);
+	}
+}
+
 TEST(a_ping_pong_gives_way_to_a_higher_priority, IN_ORDER)
 {
 	int exchanges;
 
-	fds[0] = eventfd(1, 0);
-	fds[1] = eventfd(0, 0);
-	spawn(ping_pong, 0, .priority = -1);
-	spawn(ping_pong, 1, .priority = -1);
+	start_ping_pong(-1);
 	AWAIT(arrived >= 100);
 	exchanges = arrived;
 	act_yield();
@@ -294,7 +307,7 @@ static void *report_vp(void *arg UNUSED)
 	return NULL;
 }
 
-TEST(a_running_thread_is_moved, .activations = true, .vps = 3, NO_QUANTUM)
+TEST(a_running_thread_is_moved, .activations = true, .vps = 3)
 {
 	act_t thread;
 	int i;
@@ -303,7 +316,7 @@ TEST(a_running_thread_is_moved, .activations = true, .vps = 3, NO_QUANTUM)
 	thread = spawn(report_vp, 0, .flags = ACT_PINNED, .vp = 2);
 	AWAIT(arrived == 2);
 	for (i = 0; i < 20; i++) {
-		/* The later calls may find it on its way between VPs. */
+		/* A call that finds it on its way between VPs counts at the next quantum. */
 		OK(act_set_affinity(thread, 1 + i % 2));
 		OK(act_set_affinity(thread, 2 - i % 2));
 		OK(act_set_affinity(thread, 1 + i % 2));
@@ -341,4 +354,33 @@ TEST(a_higher_priority_preempts_another_vp, .activations = true, .vps = 2, NO_QU
 		;
 	join(victim);
 	CHECK_GE(stats().preemptions, 1);
+}
+
+static void *read_then_stop(void *arg)
+{
+	OK(act_set_affinity(act_self(), ACT_ANY_VP));
+	step_after_read(arg);
+	return end_computing(NULL);
+}
+
+TEST(an_unblock_that_loses_on_its_vp_preempts_another, .activations = true, .vps = 2, NO_QUANTUM)
+{
+	uint64_t blocks;
+	act_t victim;
+
+	fds[0] = eventfd(0, 0);
+	OK(act_set_affinity(act_self(), 0));
+	victim = spawn(compute, 0, .priority = 6, .flags = ACT_PINNED, .vp = 1);
+	AWAIT(arrived);
+	blocks = stats().blocks;
+	spawn(read_then_stop, 'R', .priority = 5, .flags = ACT_PINNED, .vp = 0);
+	CHECK_GE(stats().blocks, blocks + 1);
+
+	/* It blocked on VP 0, where main now outranks it. */
+	OK(act_set_priority(act_self(), 9));
+	OK(act_set_priority(victim, 0));
+	OK(eventfd_write(fds[0], 1));
+	while (!stop)
+		;
+	CHECK_STEPS("R");
 }

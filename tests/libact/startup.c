@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* act_init(), its configuration and the environment. */
 #include <act/policy.h>
+#include <fcntl.h>
 #include <linux/sched_act.h>
 #include <sched.h>
 #include <stdlib.h>
@@ -31,6 +32,8 @@ TEST(nothing_runs_before_start_up, .unstarted = true)
 	memset(&now, 0xff, sizeof(now));
 	act_stats(&now);
 	OK(memcmp(&now, &zero, sizeof(now)));
+	OK(act_check_config(NULL));
+	CHECK(!act_policy_current());
 	CHECK_EQ(act_backend(), ACT_BACKEND_AUTO);
 	CHECK_EQ(act_vp_count(), 0);
 	CHECK_EQ(act_vp(), -1);
@@ -108,6 +111,7 @@ TEST(bad_environment_values_are_named, .unstarted = true)
 		{ "ACT_VPS", "0", "-1", "two", "2x", "1025", "4294967297" },
 		{ "ACT_QUANTUM", "5", "0ms", "-1ms", "ms", "1.5ms", "18446744073709551617ns" },
 		{ "ACT_BACKEND", "kernels", "1" },
+		{ "ACT_POLICY", "stealing" },
 	};
 	const char *const *value;
 	size_t i;
@@ -117,6 +121,7 @@ TEST(bad_environment_values_are_named, .unstarted = true)
 			OK(setenv(bad[i][0], *value, 1));
 			check_refused(NULL, EINVAL, bad[i][0]);
 			CHECK(strstr(act_init_error(), *value));
+			CHECK_EQ(act_check_config(NULL), EINVAL);
 		}
 		OK(unsetenv(bad[i][0]));
 	}
@@ -184,4 +189,27 @@ TEST(too_short_a_quantum_is_refused, .unstarted = true, .activations = true)
 	CHECK_EQ(act_set_quantum(0), EINVAL);
 	OK(act_set_quantum(ACT_QUANTUM_NONE));
 	check_works();
+}
+
+static void run_and_exit(void)
+{
+	check_works();
+	exit(0);
+}
+
+TEST(act_stats_prints_a_line_at_exit, .unstarted = true)
+{
+	char line[512] = "";
+	int fds[2];
+
+	OK(pipe2(fds, O_NONBLOCK));
+	CHECK_EQ(dup2(fds[1], STDERR_FILENO), STDERR_FILENO);
+	OK(setenv("ACT_STATS", "0", 1) | setenv("ACT_VPS", "2", 1));
+	OK(in_child(run_and_exit));
+	CHECK_EQ(read(fds[0], line, sizeof(line) - 1), -1);
+
+	OK(setenv("ACT_STATS", "1", 1));
+	OK(in_child(run_and_exit));
+	CHECK_GE(read(fds[0], line, sizeof(line) - 1), 1);
+	CHECK(strstr(line, " vps=2 threads_created=8 policy=steal "));
 }

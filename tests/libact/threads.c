@@ -76,7 +76,7 @@ TEST(bad_attributes_are_refused)
 	CHECK_EQ(create_with((struct act_attr){ .priority = ACT_PRIORITY_MIN - 1 }), EINVAL);
 	CHECK_EQ(create_with((struct act_attr){ .priority = ACT_PRIORITY_MAX + 1 }), EINVAL);
 	CHECK_EQ(create_with((struct act_attr){ .flags = 1U << 31 }), EINVAL);
-	CHECK_EQ(create_with((struct act_attr){ .reserved[6] = 1 }), EINVAL);
+	CHECK_EQ(create_with((struct act_attr){ .reserved[4] = 1 }), EINVAL);
 	CHECK_EQ(create_with((struct act_attr){ .flags = ACT_PINNED, .vp = act_vp_count() }),
 		 EINVAL);
 	CHECK_EQ(create_with((struct act_attr){ .stack_size = SIZE_MAX }), EAGAIN);
