@@ -16,7 +16,8 @@ ALL += $(LIBACT_SO) $(LIBACT_A)
 # An upcall leaves the vector registers live, so the library must not touch them, not even
 # through a call to memset() that the compiler makes of a loop.
 $(LIBACT_OBJS): override CFLAGS += -Ilibact -fPIC -fno-semantic-interposition -fno-plt \
-	-mgeneral-regs-only -fno-tree-loop-distribute-patterns -fexceptions -fcf-protection=none
+	-mgeneral-regs-only -fno-tree-loop-distribute-patterns -fexceptions -fcf-protection=none \
+	-flto -ffat-lto-objects
 
 $(O)/libact/%.o: libact/%.S
 	@mkdir -p $(@D)
@@ -24,7 +25,8 @@ $(O)/libact/%.o: libact/%.S
 
 $(LIBACT_SO).$(LIBACT_VERSION): $(LIBACT_OBJS) libact/libact.map
 	@mkdir -p $(@D)
-	$(CC) -shared $(LDFLAGS) -Wl,-soname,libact.so.$(LIBACT_MAJOR),-z,now,-z,nodelete,-z,defs \
+	$(CC) -shared -flto -flto-partition=one -fno-semantic-interposition $(LDFLAGS) \
+		-Wl,-soname,libact.so.$(LIBACT_MAJOR),-z,now,-z,nodelete,-z,defs \
 		-Wl,-Bsymbolic-functions,--version-script=libact/libact.map -o $@ $(LIBACT_OBJS)
 
 $(LIBACT_SO): $(LIBACT_SO).$(LIBACT_VERSION)
@@ -35,5 +37,6 @@ $(LIBACT_A): $(LIBACT_OBJS)
 	@mkdir -p $(@D)
 	rm -f $@
 	$(AR) rcs $@ $^
+	objcopy --wildcard -R '.gnu.lto_*' -R '.gnu.debuglto_*' $@
 
 -include libact/pthread/build.mk

@@ -66,6 +66,43 @@ enum act_reason {
  */
 #define ACT_POLICY_BY_PRIORITY 0x2
 
+/* A queue that ends in NULL. @tail points at the last link, which is @head if it is empty. */
+struct act_fifo {
+	struct act_node *head, **tail;
+};
+
+/*
+ * A shortcut past the operations. While @state is 0, libact may lock the lane, append a thread
+ * of priority 0 that is not pinned in place of enqueue() returning ACT_NOTIFY_ANY, and take the
+ * first thread in place of pick().
+ */
+struct act_lane {
+	unsigned int state;
+	unsigned int length;
+	struct act_fifo fifo;
+};
+
+#define ACT_LANE_LOCKED 0x1
+#define ACT_LANE_CLOSED 0x2
+
+static inline void act_fifo_append(struct act_fifo *fifo, struct act_node *node)
+{
+	node->next = NULL;
+	*fifo->tail = node;
+	fifo->tail = &node->next;
+}
+
+/* Take out the node that @link points at. */
+static inline struct act_node *act_fifo_take(struct act_fifo *fifo, struct act_node **link)
+{
+	struct act_node *node = *link;
+
+	*link = node->next;
+	if (!node->next)
+		fifo->tail = link;
+	return node;
+}
+
 struct act_policy {
 	const char *name;
 	unsigned int flags;
@@ -82,11 +119,8 @@ struct act_policy {
 	/* Should @running, on @vp, give way now? @why is ACT_EXPIRED or ACT_PREEMPTED. */
 	bool (*preempts)(struct act_node *running, unsigned int vp, enum act_reason why);
 
-	/*
-	 * Optional: enqueue() and pick() in one, for a VP that is about to choose.
-	 * Returns NULL, having done nothing, if another VP would need notifying.
-	 */
-	struct act_node *(*exchange)(struct act_node *node, unsigned int vp, enum act_reason why);
+	/* Optional: the lane of @vp. Called after init(), like it unmasked. */
+	struct act_lane *(*lane)(unsigned int vp);
 
 	/*
 	 * Optional: give up @node if it is queued. It is then enqueued again, so

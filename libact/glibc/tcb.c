@@ -7,6 +7,7 @@
  * is checked against a live thread at start-up.
  */
 #include <bits/types/res_state.h>
+#include <ctype.h>
 #include <dlfcn.h>
 #include <gnu/lib-names.h>
 #include <gnu/libc-version.h>
@@ -127,12 +128,13 @@ static struct {
 
 	size_t tcb_size, static_size, align;
 	size_t list, robust, keys, cancelhandling;
-	ptrdiff_t errno_at, h_errno_at, resp_at, dlerror_at, self_at;
+	ptrdiff_t errno_at, h_errno_at, resp_at, dlerror_at, self_at, locale_at, ctype_at;
+	locale_t global_locale;
 	long robust_futex_offset;
 
 	/* While the TLS generation is this one, @blocks is all the TLS there is to reset. */
 	size_t fast_generation;
-	unsigned int nr_blocks;
+	unsigned int nr_blocks, nr_modules;
 	struct tls_block libc_block, blocks[MAX_FAST_MODULES];
 
 	void (*on_setxid)(int sig, siginfo_t *info, void *context);
@@ -280,6 +282,7 @@ static int note_tls_block(struct dl_phdr_info *info, size_t size, void *all_stat
 	if (phdr == end || !info->dlpi_tls_modid)
 		return 0;
 
+	glibc.nr_modules++;
 	block.image = (const char *)info->dlpi_addr + phdr->p_vaddr;
 	block.image_size = phdr->p_filesz;
 	block.size = phdr->p_memsz;
@@ -300,8 +303,33 @@ static void survey_tls(void)
 	bool all_static = true;
 
 	glibc.nr_blocks = 0;
+	glibc.nr_modules = 0;
 	dl_iterate_phdr(note_tls_block, &all_static);
+	/* A module that came through dlopen() may go again. */
+	if (glibc.tls->static_count != glibc.nr_modules)
+		all_static = false;
+	if (!all_static)
+		glibc.nr_blocks = 0;
 	glibc.fast_generation = all_static ? generation : SIZE_MAX;
+}
+
+/* The thread's locale is the word of glibc's TLS that uselocale() changes to its argument. */
+static bool find_locale(void)
+{
+	locale_t *words = AT(locale_t, thread_pointer(), glibc.libc_block.offset);
+	locale_t marker = newlocale(LC_ALL_MASK, "C", NULL), own = uselocale(marker);
+	size_t i;
+
+	glibc.ctype_at = tls_offset(__ctype_b_loc());
+	for (i = 0; i < glibc.libc_block.size / sizeof(locale_t); i++) {
+		if (READ_ONCE(words[i]) == marker)
+			glibc.locale_at = tls_offset(&words[i]);
+	}
+
+	uselocale(LC_GLOBAL_LOCALE);
+	glibc.global_locale = READ_ONCE(*AT(locale_t, thread_pointer(), glibc.locale_at));
+	uselocale(own);
+	return glibc.locale_at && glibc.global_locale != marker;
 }
 
 int act__glibc_init(const void *self)
@@ -334,7 +362,7 @@ int act__glibc_init(const void *self)
 
 	glibc.self_at = tls_offset(self);
 	survey_tls();
-	if (!glibc.libc_block.size || glibc.libc_block.size > MAX_LIBC_TLS)
+	if (!glibc.libc_block.size || glibc.libc_block.size > MAX_LIBC_TLS || !find_locale())
 		mismatch = "TLS block";
 	if (mismatch)
 		return act__fail(ENOTSUP, "glibc %s is unknown: its %s differs", version,
@@ -445,24 +473,43 @@ static NOINLINE void reset_static_modules(char *tcb)
 		       block->size - block->image_size);
 }
 
+bool act__tcb_can_reset_itself(void)
+{
+	return READ_ONCE(glibc.tls->generation) == glibc.fast_generation;
+}
+
 /* glibc's own block stays: it has malloc's cache and arena, which cannot be released. */
-void act__tcb_reset(void *tcb)
+static ALWAYS_INLINE void reset_quickly(void *tcb)
 {
 	*AT(int, tcb, glibc.cancelhandling) = 0;
-	if (unlikely(READ_ONCE(glibc.tls->generation) != glibc.fast_generation))
-		reset_all_modules(tcb);
-	else if (glibc.nr_blocks)
+	if (glibc.nr_blocks)
 		reset_static_modules(tcb);
+}
+
+void act__tcb_reset(void *tcb)
+{
+	if (unlikely(!act__tcb_can_reset_itself()))
+		reset_all_modules(tcb);
+	reset_quickly(tcb);
+}
+
+void act__tcb_reset_itself(void)
+{
+	reset_quickly(thread_pointer());
 }
 
 void act__tcb_enter(void)
 {
 	char *tcb = thread_pointer();
+	locale_t global = glibc.global_locale;
 
 	*AT(int, tcb, glibc.errno_at) = 0;
 	*AT(int, tcb, glibc.h_errno_at) = 0;
-	/* This also points the ctype tables at the current locale. */
-	uselocale(LC_GLOBAL_LOCALE);
+
+	/* setlocale() leaves the ctype tables of other threads behind. */
+	if (unlikely(*AT(locale_t, tcb, glibc.locale_at) != global ||
+		     *AT(const unsigned short *, tcb, glibc.ctype_at) != global->__ctype_b))
+		uselocale(LC_GLOBAL_LOCALE);
 }
 
 static COLD void destroy_keys(struct tcb_keys *keys)

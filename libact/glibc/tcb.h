@@ -35,6 +35,10 @@ HIDDEN void *act__tcb_create(char *end);
 /* Give a TCB that no thread is using the TLS of a new thread. */
 HIDDEN void act__tcb_reset(void *tcb);
 
+/* If the first is true, a thread may instead call the second as it starts, even masked. */
+HIDDEN bool act__tcb_can_reset_itself(void);
+HIDDEN void act__tcb_reset_itself(void);
+
 /* The first and last things that a thread does with its TCB. */
 HIDDEN void act__tcb_enter(void);
 HIDDEN void act__tcb_leave(void);

@@ -5,6 +5,9 @@
  * A thread is queued where it became ready. A VP steals when it has nothing to run, when
  * a neighbour has a thread of higher priority waiting, and, once per quantum, when a
  * neighbour's queue is longer than its own.
+ *
+ * The queue of priority 0 is the VP's lane, and is open while no other priority and no pinned
+ * thread has to be considered.
  */
 #include <stdlib.h>
 #include <string.h>
@@ -15,32 +18,32 @@
 #define NORMAL_LEVEL (-ACT_PRIORITY_MIN)
 #define NO_LEVEL (-1)
 
-struct fifo {
-	struct act_node *head, *tail;
-};
-
-/* Others read the first fields without the lock, as hints. */
+/* The lane's lock covers it all. Others read the counts and levels without it, as hints. */
 struct queue {
-	act_spinlock_t lock;
-	int top; /* the highest level with a thread */
+	struct act_lane lane;
+	unsigned int outside; /* threads at other levels than the lane's */
+	unsigned int pinned;
+	int top_outside;
 	int running; /* the level of the thread that was picked last */
-	unsigned int movable; /* threads that are not pinned */
 	unsigned int victim; /* whom to compare lengths with next */
 	uint64_t occupied[2];
-	struct fifo fifos[NR_LEVELS];
+	struct act_fifo fifos[NR_LEVELS];
 } CACHE_ALIGNED;
-
-/* In act_node.queue, so that a concurrent change of affinity cannot upset the count. */
-#define QUEUED_PINNED 0x80000000U
 
 static struct queue *queues;
 static unsigned int nr_queues;
 /* There has been a priority other than the normal one, so VPs must compare levels. */
 static bool mixed;
 
+static ALWAYS_INLINE struct act_fifo *fifo_of(struct queue *queue, int level)
+{
+	return level == NORMAL_LEVEL ? &queue->lane.fifo : &queue->fifos[level];
+}
+
 static int init(unsigned int vps)
 {
-	unsigned int i;
+	struct queue *queue;
+	int level;
 
 	free(queues);
 	queues = aligned_alloc(CACHE_LINE, vps * sizeof(*queues));
@@ -48,13 +51,38 @@ static int init(unsigned int vps)
 		return EAGAIN;
 
 	memset(queues, 0, vps * sizeof(*queues));
-	for (i = 0; i < vps; i++) {
-		queues[i].top = NO_LEVEL;
-		queues[i].running = NO_LEVEL;
+	for (queue = queues; queue < queues + vps; queue++) {
+		queue->lane.state = ACT_LANE_CLOSED;
+		queue->top_outside = NO_LEVEL;
+		queue->running = NO_LEVEL;
+		for (level = 0; level < NR_LEVELS; level++)
+			fifo_of(queue, level)->tail = &fifo_of(queue, level)->head;
 	}
 	nr_queues = vps;
 	mixed = false;
 	return 0;
+}
+
+static struct act_lane *lane_of(unsigned int vp)
+{
+	return &queues[vp].lane;
+}
+
+static ALWAYS_INLINE void lock(struct queue *queue)
+{
+	unsigned int spins = 0;
+
+	while (unlikely(__atomic_fetch_or(&queue->lane.state, ACT_LANE_LOCKED, __ATOMIC_ACQUIRE) &
+			ACT_LANE_LOCKED))
+		act__relax(&spins);
+}
+
+static ALWAYS_INLINE void unlock(struct queue *queue)
+{
+	bool open = !(queue->outside | queue->pinned | READ_ONCE(mixed)) &&
+		    queue->running == NORMAL_LEVEL;
+
+	store_release(&queue->lane.state, open ? 0 : ACT_LANE_CLOSED);
 }
 
 static ALWAYS_INLINE int level_of(const struct act_node *node)
@@ -62,144 +90,157 @@ static ALWAYS_INLINE int level_of(const struct act_node *node)
 	return READ_ONCE(node->priority) - ACT_PRIORITY_MIN;
 }
 
-static ALWAYS_INLINE bool goes_first(enum act_reason why)
+static ALWAYS_INLINE int top(const struct queue *queue)
 {
-	return why >= ACT_PREEMPTED;
+	int level = READ_ONCE(queue->top_outside);
+
+	return level < NORMAL_LEVEL && READ_ONCE(queue->lane.length) ? NORMAL_LEVEL : level;
 }
 
-static void note_level(int level)
+static ALWAYS_INLINE int movable(const struct queue *queue)
 {
-	if (level != NORMAL_LEVEL && nr_queues > 1 && !READ_ONCE(mixed))
-		WRITE_ONCE(mixed, true);
+	return (int)(READ_ONCE(queue->lane.length) + READ_ONCE(queue->outside) -
+		     READ_ONCE(queue->pinned));
 }
 
-/* The highest occupied level, leaving out the top one, whose bit is never set. */
-static ALWAYS_INLINE int pop_level(struct queue *queue)
+static COLD void start_mixing(void)
 {
-	unsigned int word = !!queue->occupied[1];
-	int bit;
+	unsigned int i;
 
-	if (likely(!(queue->occupied[0] | queue->occupied[1])))
-		return NO_LEVEL;
-
-	bit = 63 - __builtin_clzll(queue->occupied[word]);
-	queue->occupied[word] &= ~(1ULL << bit);
-	return (int)word * 64 + bit;
-}
-
-static ALWAYS_INLINE void occupy(struct queue *queue, int level)
-{
-	int lower = level < queue->top ? level : queue->top;
-
-	if (level > queue->top)
-		WRITE_ONCE(queue->top, level);
-	if (unlikely(lower != NO_LEVEL))
-		queue->occupied[lower / 64] |= 1ULL << lower % 64;
-}
-
-static ALWAYS_INLINE void add(struct queue *queue, struct act_node *node, int level, bool pinned,
-			      bool first)
-{
-	struct fifo *fifo = &queue->fifos[level];
-
-	node->queue = pinned ? QUEUED_PINNED : 0;
-	node->next = NULL;
-	WRITE_ONCE(queue->movable, queue->movable + !pinned);
-
-	if (!fifo->head) {
-		fifo->head = node;
-		fifo->tail = node;
-		occupy(queue, level);
-	} else if (first) {
-		node->next = fifo->head;
-		fifo->head = node;
-	} else {
-		fifo->tail->next = node;
-		fifo->tail = node;
+	WRITE_ONCE(mixed, true);
+	for (i = 0; i < nr_queues; i++) {
+		lock(&queues[i]);
+		unlock(&queues[i]);
 	}
 }
 
-/* Take out @node, which follows @prev or else is the first of its level. */
-static ALWAYS_INLINE void take(struct queue *queue, int level, struct act_node *prev,
-			       struct act_node *node)
+static ALWAYS_INLINE void note_level(int level)
 {
-	struct fifo *fifo = &queue->fifos[level];
+	if (unlikely(level != NORMAL_LEVEL && nr_queues > 1 && !READ_ONCE(mixed)))
+		start_mixing();
+}
 
-	WRITE_ONCE(queue->movable, queue->movable - !node->queue);
-	*(prev ? &prev->next : &fifo->head) = node->next;
-	if (node->next)
-		return;
+/* A thread has joined or left @level. act_node.queue says whether it counts as pinned. */
+static ALWAYS_INLINE void account(struct queue *queue, struct act_node *node, int level, int change)
+{
+	uint64_t *occupied = queue->occupied, bit = 1ULL << (level & 63);
 
-	fifo->tail = prev;
-	if (prev)
+	if (unlikely(node->queue))
+		queue->pinned += (unsigned int)change;
+	if (level == NORMAL_LEVEL) {
+		queue->lane.length += (unsigned int)change;
 		return;
-	if (level == queue->top)
-		WRITE_ONCE(queue->top, pop_level(queue));
+	}
+
+	queue->outside += (unsigned int)change;
+	if (queue->fifos[level].head)
+		occupied[level >> 6] |= bit;
 	else
-		queue->occupied[level / 64] &= ~(1ULL << level % 64);
+		occupied[level >> 6] &= ~bit;
+	WRITE_ONCE(queue->top_outside, occupied[1] ? 127 - __builtin_clzll(occupied[1]) :
+				       occupied[0] ? 63 - __builtin_clzll(occupied[0]) :
+						     NO_LEVEL);
+}
+
+static ALWAYS_INLINE void add(struct queue *queue, struct act_node *node, int level, bool first)
+{
+	struct act_fifo *fifo = fifo_of(queue, level);
+
+	if (first && fifo->head) {
+		node->next = fifo->head;
+		fifo->head = node;
+	} else {
+		act_fifo_append(fifo, node);
+	}
+	account(queue, node, level, 1);
+}
+
+static ALWAYS_INLINE struct act_node *take(struct queue *queue, int level, struct act_node **link)
+{
+	struct act_node *node = act_fifo_take(fifo_of(queue, level), link);
+
+	account(queue, node, level, -1);
+	node->queue = false;
+	return node;
 }
 
 /* Take @wanted, or if that is NULL, the best movable thread above level @floor. */
 static struct act_node *extract(struct queue *queue, int floor, struct act_node *wanted)
 {
-	struct act_node *node = NULL, *prev;
+	struct act_node *node = NULL, **link;
 	int level;
 
-	act_spin_lock(&queue->lock);
-	for (level = queue->top; level > floor && !node; level--) {
-		prev = NULL;
-		node = queue->fifos[level].head;
-		while (node && (wanted ? node != wanted : node->queue)) {
-			prev = node;
-			node = node->next;
-		}
-		if (node)
-			take(queue, level, prev, node);
+	lock(queue);
+	for (level = top(queue); level > floor && !node; level--) {
+		link = &fifo_of(queue, level)->head;
+		while (*link && (wanted ? *link != wanted : (*link)->queue))
+			link = &(*link)->next;
+		if (*link)
+			node = take(queue, level, link);
 	}
-	act_spin_unlock(&queue->lock);
+	unlock(queue);
 	return node;
 }
 
-/* Steal the best thread above level @floor from any VP but @vp. */
-static NOINLINE struct act_node *steal(unsigned int vp, int floor)
+/* The highest level below @ceiling that leads a queue with something to steal. */
+static int best_elsewhere(unsigned int vp, int ceiling)
 {
-	int ceiling = NR_LEVELS;
+	int best = NO_LEVEL;
+	unsigned int i;
 
-	/* A queue's top may be pinned, so go down through the tops until one yields. */
-	while (ceiling > floor + 1) {
-		int best = floor;
-		unsigned int i;
+	for (i = 0; i < nr_queues; i++) {
+		int level = i != vp && movable(&queues[i]) > 0 ? top(&queues[i]) : NO_LEVEL;
 
-		for (i = 1; i < nr_queues; i++) {
-			struct queue *queue = &queues[(vp + i) % nr_queues];
-			int top = READ_ONCE(queue->movable) ? READ_ONCE(queue->top) : NO_LEVEL;
-
-			if (top < ceiling && top > best)
-				best = top;
-		}
-
-		for (i = 1; i < nr_queues; i++) {
-			struct queue *queue = &queues[(vp + i) % nr_queues];
-			struct act_node *node;
-
-			if (!READ_ONCE(queue->movable) || READ_ONCE(queue->top) < best)
-				continue;
-			node = extract(queue, best > floor ? best - 1 : floor, NULL);
-			if (node)
-				return node;
-		}
-		ceiling = best;
+		if (level < ceiling && level > best)
+			best = level;
 	}
-	return NULL;
+	return best;
 }
 
-/* The VP that runs the lowest level below @level, if any does. */
+/* Steal a thread above level @floor, from a queue whose top is at least @level. */
+static struct act_node *steal_from(unsigned int vp, int level, int floor)
+{
+	struct act_node *node = NULL;
+	unsigned int i;
+
+	for (i = 1; i < nr_queues && !node; i++) {
+		struct queue *queue = &queues[(vp + i) % nr_queues];
+
+		if (movable(queue) > 0 && top(queue) >= level)
+			node = extract(queue, floor, NULL);
+	}
+	return node;
+}
+
+static void set_running(struct queue *queue, int level)
+{
+	lock(queue);
+	WRITE_ONCE(queue->running, level);
+	unlock(queue);
+}
+
+/* Steal the best thread above level @floor. A queue's top may be pinned, and hide others. */
+static NOINLINE struct act_node *steal(unsigned int vp, int floor)
+{
+	struct act_node *node = NULL;
+	int level = NR_LEVELS;
+
+	while (!node && (level = best_elsewhere(vp, level)) > floor)
+		node = steal_from(vp, level, level - 1);
+
+	node = node ?: steal_from(vp, floor + 1, floor);
+	if (node)
+		set_running(&queues[vp], level_of(node));
+	return node;
+}
+
+/* The VP that runs the lowest level below @level, if any does and none is idle. */
 static NOINLINE int weakest_vp(int level)
 {
 	int whom = ACT_NOTIFY_ANY;
 	unsigned int i;
 
-	/* Order the enqueue before the hints; pairs with the lock in pick(). */
+	/* Order the enqueue before the hints; pairs with pick_among_all(). */
 	full_barrier();
 	for (i = 0; i < nr_queues; i++) {
 		int running = READ_ONCE(queues[i].running);
@@ -214,17 +255,18 @@ static NOINLINE int weakest_vp(int level)
 	return whom;
 }
 
-static NOINLINE int enqueue_slowly(struct act_node *node, unsigned int vp, enum act_reason why)
+static int enqueue(struct act_node *node, unsigned int vp, enum act_reason why)
 {
 	int pin = READ_ONCE(node->vp), level = level_of(node), running;
 	unsigned int home = pin == ACT_ANY_VP ? vp : (unsigned int)pin;
 	struct queue *queue = &queues[home];
 
 	note_level(level);
-	act_spin_lock(&queue->lock);
-	add(queue, node, level, pin != ACT_ANY_VP, goes_first(why));
+	node->queue = pin != ACT_ANY_VP;
+	lock(queue);
+	add(queue, node, level, why >= ACT_PREEMPTED);
 	running = queue->running;
-	act_spin_unlock(&queue->lock);
+	unlock(queue);
 
 	if (running != NO_LEVEL && level > running)
 		return (int)home | ACT_NOTIFY_PREEMPT;
@@ -233,42 +275,17 @@ static NOINLINE int enqueue_slowly(struct act_node *node, unsigned int vp, enum 
 	return READ_ONCE(mixed) ? weakest_vp(level) : ACT_NOTIFY_ANY;
 }
 
-static int enqueue(struct act_node *node, unsigned int vp, enum act_reason why)
-{
-	struct queue *queue = &queues[vp];
-
-	if (unlikely(node->priority || node->vp != ACT_ANY_VP || goes_first(why) ||
-		     READ_ONCE(mixed) || READ_ONCE(queue->running) != NORMAL_LEVEL))
-		return enqueue_slowly(node, vp, why);
-
-	act_spin_lock(&queue->lock);
-	add(queue, node, NORMAL_LEVEL, false, false);
-	act_spin_unlock(&queue->lock);
-	return ACT_NOTIFY_ANY;
-}
-
 static ALWAYS_INLINE struct act_node *pick_own(struct queue *queue)
 {
 	struct act_node *node = NULL;
 	int level;
 
-	act_spin_lock(&queue->lock);
-	level = queue->top;
+	lock(queue);
+	level = top(queue);
 	WRITE_ONCE(queue->running, level);
-	if (likely(level != NO_LEVEL)) {
-		node = queue->fifos[level].head;
-		take(queue, level, NULL, node);
-	}
-	act_spin_unlock(&queue->lock);
-	return node;
-}
-
-static NOINLINE struct act_node *pick_stolen(unsigned int vp, int floor)
-{
-	struct act_node *node = steal(vp, floor);
-
-	if (node)
-		WRITE_ONCE(queues[vp].running, level_of(node));
+	if (likely(level != NO_LEVEL))
+		node = take(queue, level, &fifo_of(queue, level)->head);
+	unlock(queue);
 	return node;
 }
 
@@ -278,9 +295,7 @@ static NOINLINE struct act_node *pick_among_all(unsigned int vp)
 
 	/* From here on, a waker takes this VP for idle or finds its new level. */
 	(void)xchg(&queue->running, NO_LEVEL);
-	return pick_stolen(vp, READ_ONCE(queue->top)) ?:
-		       pick_own(queue)		      ?:
-							pick_stolen(vp, NO_LEVEL);
+	return steal(vp, top(queue)) ?: pick_own(queue) ?: steal(vp, NO_LEVEL);
 }
 
 static struct act_node *pick(unsigned int vp)
@@ -291,11 +306,11 @@ static struct act_node *pick(unsigned int vp)
 		return pick_among_all(vp);
 
 	node = pick_own(&queues[vp]);
-	return likely(node) || nr_queues == 1 ? node : pick_stolen(vp, NO_LEVEL);
+	return likely(node) || nr_queues == 1 ? node : steal(vp, NO_LEVEL);
 }
 
 /* Move one thread over from the next neighbour in turn, if that one has more. */
-static void balance(unsigned int vp)
+static NOINLINE void balance(unsigned int vp, int level)
 {
 	struct queue *queue = &queues[vp], *victim;
 	unsigned int turn = (READ_ONCE(queue->victim) + 1) % (nr_queues - 1);
@@ -303,26 +318,12 @@ static void balance(unsigned int vp)
 
 	WRITE_ONCE(queue->victim, turn);
 	victim = &queues[(vp + 1 + turn) % nr_queues];
-	if (READ_ONCE(victim->movable) <= READ_ONCE(queue->movable))
-		return;
-
-	node = extract(victim, queue->running - 1, NULL);
+	node = movable(victim) > movable(queue) ? extract(victim, level - 1, NULL) : NULL;
 	if (node) {
-		act_spin_lock(&queue->lock);
-		add(queue, node, level_of(node), false, false);
-		act_spin_unlock(&queue->lock);
+		lock(queue);
+		add(queue, node, level_of(node), false);
+		unlock(queue);
 	}
-}
-
-static bool outranked_elsewhere(unsigned int vp, int level)
-{
-	unsigned int i;
-
-	for (i = 0; i < nr_queues; i++) {
-		if (i != vp && READ_ONCE(queues[i].movable) && READ_ONCE(queues[i].top) > level)
-			return true;
-	}
-	return false;
 }
 
 static bool preempts(struct act_node *running, unsigned int vp, enum act_reason why)
@@ -332,41 +333,15 @@ static bool preempts(struct act_node *running, unsigned int vp, enum act_reason 
 	int level = level_of(running);
 
 	note_level(level);
-	(void)xchg(&queue->running, level);
-	if (expired && nr_queues > 1)
-		balance(vp);
-
-	return READ_ONCE(queue->top) > level - expired ||
-	       (READ_ONCE(mixed) && outranked_elsewhere(vp, level));
-}
-
-/* Only among movable threads of one level: the number that others could steal stays the same. */
-static struct act_node *exchange(struct act_node *node, unsigned int vp, enum act_reason why)
-{
-	struct queue *queue = &queues[vp];
-	struct act_node *next = NULL;
-	int level = level_of(node);
-	struct fifo *fifo;
-
-	if (unlikely(node->vp != ACT_ANY_VP || goes_first(why) || READ_ONCE(mixed)))
-		return NULL;
-
-	act_spin_lock(&queue->lock);
-	fifo = &queue->fifos[level];
-	if (likely(queue->top == level && !fifo->head->queue)) {
-		node->queue = 0;
-		node->next = NULL;
-		fifo->tail->next = node;
-		fifo->tail = node;
-		next = fifo->head;
-		fifo->head = next->next;
-	} else if (queue->top < level && (level == NORMAL_LEVEL || nr_queues == 1)) {
-		next = node;
+	if (READ_ONCE(queue->running) != level) {
+		set_running(queue, level);
+		full_barrier();
 	}
-	if (next)
-		WRITE_ONCE(queue->running, level);
-	act_spin_unlock(&queue->lock);
-	return next;
+	if (expired && nr_queues > 1)
+		balance(vp, level);
+
+	return top(queue) > level - expired ||
+	       (READ_ONCE(mixed) && best_elsewhere(vp, NR_LEVELS) > level);
 }
 
 static bool remove_node(struct act_node *node)
@@ -387,6 +362,6 @@ const struct act_policy act_policy_steal = {
 	.enqueue = enqueue,
 	.pick = pick,
 	.preempts = preempts,
-	.exchange = exchange,
+	.lane = lane_of,
 	.remove = remove_node,
 };

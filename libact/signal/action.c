@@ -146,6 +146,8 @@ void act__signals_start(struct act_thread *self)
 	stack_t stack = { .ss_flags = SS_DISABLE }, none = stack;
 
 	act__glibc_take_setxid(&setxid);
+	if (self)
+		act__signals_claim_pending(self);
 
 	if (!watching_overflow && !sigaction(SIGSEGV, NULL, &segv)) {
 		watching_overflow = true;

@@ -120,7 +120,7 @@ void act__signals_unstash(void *arg)
 		return;
 
 	if (taken.thread)
-		act__signals_send(taken.thread, &taken.info);
+		act__signals_put_back(taken.thread, &taken.info);
 	else
 		act__signals_route(&taken.info);
 
@@ -148,6 +148,8 @@ static void leave(struct act_thread *self, ucontext_t *context, enum interrupted
 		act__set_sigmask(self, after);
 		this_vp()->sigmask = after;
 		this_vp()->traits = TRAITS_UNKNOWN;
+		/* The next pending signal finds the same context. */
+		self->signals.at_safe_point = true;
 	}
 }
 

@@ -17,19 +17,19 @@ static struct {
 	unsigned int acceptors[NR_SIGNALS];
 	/* What all counted threads block. */
 	uint64_t common;
-} census = { .common = ALL_SIGNALS };
+} masks = { .common = ALL_SIGNALS };
 
 void act__masks_reset(void)
 {
-	census = (__typeof__(census)){ .common = ALL_SIGNALS };
+	masks = (__typeof__(masks)){ .common = ALL_SIGNALS };
 }
 
 /* What no scheduled thread accepts. */
 static uint64_t blocked_by_all(void)
 {
-	bool some_usual = READ_ONCE(act__runtime.nr_threads) > READ_ONCE(act__runtime.nr_unusual);
+	bool some_usual = nr_threads() > READ_ONCE(act__runtime.nr_unusual);
 
-	return READ_ONCE(census.common) & (some_usual ? READ_ONCE(act__runtime.sigmask) : ~0ULL);
+	return READ_ONCE(masks.common) & (some_usual ? READ_ONCE(act__runtime.sigmask) : ~0ULL);
 }
 
 bool act__signals_accepts(struct act_thread *thread, int sig)
@@ -44,15 +44,15 @@ bool act__signals_accepts(struct act_thread *thread, int sig)
 
 static void tally(uint64_t sigmask, int change)
 {
-	uint64_t accepted = ~sigmask & ALL_SIGNALS, common = census.common;
+	uint64_t accepted = ~sigmask & ALL_SIGNALS, common = masks.common;
 
 	for (; accepted; accepted &= accepted - 1) {
 		int bit = __builtin_ctzll(accepted);
 
-		census.acceptors[bit] += (unsigned int)change;
-		common = census.acceptors[bit] ? common & ~(1ULL << bit) : common | 1ULL << bit;
+		masks.acceptors[bit] += (unsigned int)change;
+		common = masks.acceptors[bit] ? common & ~(1ULL << bit) : common | 1ULL << bit;
 	}
-	WRITE_ONCE(census.common, common);
+	WRITE_ONCE(masks.common, common);
 	WRITE_ONCE(act__runtime.nr_unusual, act__runtime.nr_unusual + change);
 }
 
@@ -85,14 +85,14 @@ static void recount(struct act_thread *thread, bool counted, uint64_t sigmask)
 {
 	struct thread_signals *signals = &thread->signals;
 
-	act_spin_lock(&census.lock);
+	act_spin_lock(&masks.lock);
 	if (counted)
 		tally(sigmask, 1);
 	if (signals->counted)
 		tally(signals->counted_mask, -1);
 	WRITE_ONCE(signals->counted_mask, sigmask);
 	WRITE_ONCE(signals->counted, counted);
-	act_spin_unlock(&census.lock);
+	act_spin_unlock(&masks.lock);
 }
 
 /* @sigmask is what @thread blocks, as opposed to what a handler blocks for a while. */
@@ -109,24 +109,24 @@ void act__signals_count(struct act_thread *thread, uint64_t sigmask)
 	update_idle_vps(before);
 }
 
-/* @thread stays in nr_threads, but the kernel can see it from now on. */
+/* @thread stays in the census, but the kernel can see it from now on. */
 void act__signals_uncount(struct act_thread *thread)
 {
 	act__signals_count(thread, ~UNBLOCKABLE);
 }
 
-/* Add @thread to nr_threads. It must never pass for a thread with the usual mask. */
+/* Add @thread to the census. It must never pass for a thread with the usual mask. */
 void act__signals_count_new(struct act_thread *thread)
 {
 	uint64_t before = blocked_by_all();
 
 	if (thread->sigmask != act__runtime.sigmask)
 		recount(thread, true, thread->sigmask);
-	__atomic_fetch_add(&act__runtime.nr_threads, 1, __ATOMIC_SEQ_CST);
+	__atomic_fetch_add(&act__runtime.census, census_weight(thread), __ATOMIC_SEQ_CST);
 	update_idle_vps(before);
 }
 
-/* After @thread has left nr_threads. */
+/* After @thread has left the census. */
 void act__signals_count_exit(struct act_thread *thread)
 {
 	uint64_t accepted = ~(thread->signals.counted ? thread->signals.counted_mask :
@@ -182,7 +182,7 @@ static void set_own_sigmask(struct act_thread *self, uint64_t sigmask)
 	struct vp *vp = this_vp();
 
 	/* A lone thread may say what is usual. */
-	if (READ_ONCE(act__runtime.nr_threads) == 1 && !READ_ONCE(act__runtime.nr_unusual) &&
+	if (nr_threads() == 1 && !READ_ONCE(act__runtime.nr_unusual) &&
 	    !READ_ONCE(act__runtime.created_by_foreign)) {
 		uint64_t before = blocked_by_all();
 
@@ -218,7 +218,10 @@ int pthread_sigmask(int how, const sigset_t *set, sigset_t *old_set)
 		mask();
 		set_own_sigmask(self, combine(how, old, change));
 		this_vp()->sigmask = self->sigmask;
-		kernel_sigmask(SIG_SETMASK, self->sigmask);
+		/* What this lets in is handled here and now, in the kernel's order. */
+		self->signals.at_safe_point = true;
+		raw_syscall(SYS_rt_sigprocmask, SIG_SETMASK, &self->sigmask, NULL, sizeof(old));
+		self->signals.at_safe_point = false;
 		unmask();
 	}
 

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* Signals that are pending for one thread. Its block_lock covers its queue and @lodged. */
 #include <linux/membarrier.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <time.h>
 
 #include "signal/signal.h"
@@ -138,6 +141,12 @@ void act__signals_lodge(struct act_thread *self)
 		bool found;
 		long tid;
 
+		/* The kernel has all signals blocked, and an older one has to go back first. */
+		if (READ_ONCE(this_vp()->notices) & WORK_STASH) {
+			__atomic_fetch_or(&self->traits, TRAIT_ATTENTION, __ATOMIC_RELAXED);
+			return;
+		}
+
 		act_spin_lock(&self->block_lock);
 		found = dequeue(self, &info);
 		if (found && !self->foreign)
@@ -202,14 +211,28 @@ bool act__signals_lodge_in_kernel(struct act_thread *thread)
 	return tid;
 }
 
+/* Move what has come in behind @last to the front of the queue. */
+static void put_first(struct thread_signals *signals, struct queued_signal *last)
+{
+	if (!last || !last->next)
+		return;
+
+	signals->last->next = signals->first;
+	signals->first = last->next;
+	signals->last = last;
+	last->next = NULL;
+}
+
 /* @self is leaving its kernel task: take along what is lodged there, and any of @signals. */
 void act__signals_retrieve(struct act_thread *self, uint64_t signals)
 {
 	struct timespec no_time = { 0 };
 	siginfo_t info = { 0 };
+	struct queued_signal *last;
 	bool found = false;
 
 	act_spin_lock(&self->block_lock);
+	last = self->signals.first ? self->signals.last : NULL;
 	signals |= self->signals.lodged;
 	WRITE_ONCE(self->signals.lodged, 0);
 	__atomic_fetch_and(&self->traits, ~TRAIT_LODGED, __ATOMIC_RELAXED);
@@ -222,6 +245,7 @@ void act__signals_retrieve(struct act_thread *self, uint64_t signals)
 			signals &= ~SIGNAL_BIT(info.si_signo);
 		found |= !(self->life & LIFE_ENDING) && !enqueue(self, &info);
 	}
+	put_first(&self->signals, last);
 	act_spin_unlock(&self->block_lock);
 
 	if (found)
@@ -241,21 +265,61 @@ void act__signals_discard(struct act_thread *self)
 	self->hook_wanted = false;
 }
 
-int act__signals_send(struct act_thread *thread, const siginfo_t *info)
+static int send(struct act_thread *thread, const siginfo_t *info, bool oldest)
 {
+	struct queued_signal *last;
 	int err = 0;
 
 	if (thread->foreign && thread != act__self)
 		return send_to_task(thread->tid, info);
 
 	act_spin_lock(&thread->block_lock);
+	last = oldest && thread->signals.first ? thread->signals.last : NULL;
 	if ((READ_ONCE(thread->life) & (LIFE_USED | LIFE_ENDING)) == LIFE_USED)
 		err = enqueue(thread, info);
+	put_first(&thread->signals, last);
 	act_spin_unlock(&thread->block_lock);
 
 	if (!err && READ_ONCE(thread->signals.queued))
 		act__request_attention(thread);
 	return err;
+}
+
+int act__signals_send(struct act_thread *thread, const siginfo_t *info)
+{
+	return send(thread, info, false);
+}
+
+/* Undo a delivery. What is lodged came later, and would only interrupt masked code again. */
+void act__signals_put_back(struct act_thread *thread, const siginfo_t *info)
+{
+	if (thread == this_vp()->current)
+		act__signals_retrieve(thread, 0);
+	send(thread, info, true);
+}
+
+/* What is pending for @self's kernel task at start-up is @self's. Only /proc tells it apart. */
+void act__signals_claim_pending(struct act_thread *self)
+{
+	uint64_t pending = 0;
+	char line[128];
+	FILE *status;
+	int sig;
+
+	raw_syscall(SYS_rt_sigpending, &pending, sizeof(pending));
+	status = pending ? fopen("/proc/thread-self/status", "rce") : NULL;
+	if (!status)
+		return;
+
+	while (fgets(line, sizeof(line), status)) {
+		if (!strncmp(line, "SigPnd:", 7))
+			pending = strtoull(line + 7, NULL, 16);
+	}
+	fclose(status);
+	for (sig = 1; sig <= NR_SIGNALS; sig++) {
+		if (pending & SIGNAL_BIT(sig))
+			mark_lodged(self, sig);
+	}
 }
 
 /* Find a thread for a signal that was sent to the process, or give it back to the kernel. */

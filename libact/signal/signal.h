@@ -82,6 +82,8 @@ HIDDEN void act__expect_sigmask(uint64_t sigmask);
 
 /* queue.c */
 HIDDEN int act__signals_send(struct act_thread *thread, const siginfo_t *info);
+HIDDEN void act__signals_put_back(struct act_thread *thread, const siginfo_t *info);
+HIDDEN void act__signals_claim_pending(struct act_thread *self); /* unmasked */
 HIDDEN void act__signals_route(const siginfo_t *info);
 HIDDEN void act__signals_decode(siginfo_t *info);
 HIDDEN bool act__signals_deliverable(struct act_thread *thread);

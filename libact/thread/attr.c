@@ -63,6 +63,10 @@ int act_set_affinity(act_t thread, int vp)
 
 	mask();
 	WRITE_ONCE(thread->node.vp, vp);
+	if (vp == ACT_ANY_VP)
+		__atomic_fetch_and(&thread->traits, ~TRAIT_OFF_LANE, __ATOMIC_RELAXED);
+	else
+		__atomic_fetch_or(&thread->traits, TRAIT_OFF_LANE, __ATOMIC_RELAXED);
 	reconsider(thread);
 	unmask();
 	return 0;

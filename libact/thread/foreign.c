@@ -48,6 +48,7 @@ void act__make_foreign(struct act_thread *self)
 		act__die("out of memory for a thread's descriptor");
 
 	self->tid = (int)raw_syscall(SYS_gettid);
+	__atomic_fetch_or(&self->traits, TRAIT_OFF_LANE, __ATOMIC_RELAXED);
 	store_release(&self->foreign, true);
 	self->foreign_vp->page.mask = 0;
 	/* It keeps no stacks for reuse. */
@@ -87,7 +88,7 @@ struct act_thread *act__adopt(void)
 	self = self ?: make_descriptor();
 	self->node = (struct act_node){ .vp = ACT_ANY_VP };
 	self->context.tcb = thread_pointer();
-	self->traits = -ACT_PRIORITY_MIN;
+	self->traits = TRAITS_PLAIN;
 	self->life = LIFE_USED | LIFE_DETACHED;
 	self->abort_waits = false;
 	self->name[0] = '\0';

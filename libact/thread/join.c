@@ -59,8 +59,10 @@ static ALWAYS_INLINE int join(struct act_thread *thread, void **result, uint64_t
 	void *value = NULL;
 	int err;
 
-	if (unlikely(!thread || thread == self))
-		return thread ? EDEADLK : ESRCH;
+	if (unlikely(!thread))
+		return ESRCH;
+	if (unlikely(thread == self))
+		return EDEADLK;
 
 	mask();
 	head = waitq_lock(&thread->exit_waiters);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Points at which a tracer or checker can watch the scheduler. A probe that is off costs a
- * test and a branch. The sink is called masked, perhaps with vector registers live.
+ * Points at which a tracer or checker can watch the scheduler. A probe that is off costs at
+ * most a test and a branch. The sink is called masked, perhaps with vector registers live.
  */
 #ifndef LIBACT_THREAD_PROBE_H
 #define LIBACT_THREAD_PROBE_H
@@ -14,7 +14,7 @@ enum probe {
 	/* By the creator, before @thread is ready. */
 	PROBE_CREATE,
 	PROBE_EXIT,
-	/* @arg is an enum act_reason. A thread that yields or is preempted may skip this. */
+	/* @arg is an enum act_reason. */
 	PROBE_READY,
 	/* Before the running @thread parks; see its wait_kind and waitq. @arg is the deadline. */
 	PROBE_WAIT,
@@ -26,9 +26,14 @@ enum probe {
 	PROBE_NAME,
 };
 
-/* Bit N turns probe N on. Set the sink first. */
 extern HIDDEN uint8_t act__probes;
 extern HIDDEN void (*act__probe_sink)(enum probe probe, struct act_thread *thread, uintptr_t arg);
+
+/*
+ * Unmasked: turn on the probes whose bits are set. PROBE_SWITCH and PROBE_READY cost nothing while
+ * they are off, because they lie on the scheduler's slow paths, which turning them on selects.
+ */
+HIDDEN void act__set_probes(uint8_t probes);
 
 static ALWAYS_INLINE void probe(enum probe which, struct act_thread *thread, uintptr_t arg)
 {

@@ -23,14 +23,6 @@ struct proxy {
 	int err;
 };
 
-static struct act_node *no_exchange(struct act_node *node, unsigned int vp, enum act_reason why)
-{
-	(void)node;
-	(void)vp;
-	(void)why;
-	return NULL;
-}
-
 /*
  * The loop's stack and TCB are those of a thread that is never scheduled. It counts as
  * foreign, so that a signal handler that calls libact there waits in the kernel.
@@ -50,6 +42,7 @@ static struct vp *make_vp(unsigned int index)
 
 	thread->foreign = true;
 	thread->life = 0;
+	thread->traits = TRAITS_PLAIN | TRAIT_OFF_LANE;
 	vp->sigstack = thread->stack;
 	vp->stack = thread->stack + SIGSTACK_SIZE;
 	vp->stack_top = thread->stack_top;
@@ -119,6 +112,7 @@ static int start_as_main(struct act_thread *self, const struct act_config *confi
 		act__vp_keep_cpu(vp);
 	act__runtime.main = self;
 	self->foreign = false;
+	__atomic_fetch_and(&self->traits, ~TRAIT_OFF_LANE, __ATOMIC_RELAXED);
 	self->life &= ~LIFE_DETACHED;
 	self->context.sp = NULL;
 	if (!self->name[0])
@@ -166,7 +160,7 @@ static int start_by_proxy(const struct act_config *config)
 {
 	struct proxy proxy = { .config = config };
 
-	/* The main thread is in nr_threads, but takes its own signals. */
+	/* The main thread is in the census, but takes its own signals. */
 	act__runtime.nr_unusual = 1;
 	if (act__glibc_spawn(proxy_main, &proxy))
 		return act__fail(EAGAIN, "cannot create a kernel thread");
@@ -202,12 +196,10 @@ static int start(struct act_thread *self, struct act_config *config)
 	act__runtime.quantum_ns = config->quantum_ns == ACT_QUANTUM_NONE ? 0 : config->quantum_ns;
 	act__runtime.chosen_policy = config->policy;
 	act__runtime.policy = *config->policy;
-	if (!act__runtime.policy.exchange)
-		act__runtime.policy.exchange = no_exchange;
 	act__runtime.sigmask = kernel_sigmask(SIG_BLOCK, 0);
 	act__set_sigmask(self, act__runtime.sigmask);
 	/* The main thread counts even if it stays foreign: the process ends with it. */
-	act__runtime.nr_threads = 1;
+	act__runtime.census = 1;
 	act__runtime.nr_unusual = 0;
 
 	if (self->tid == act__runtime.pid && !(self->node.flags & NODE_BOUND))
@@ -226,8 +218,10 @@ int act_init(const struct act_config *config)
 		err = act__fail(EBUSY, "libact has started already");
 	else
 		err = start(current_thread(), &resolved);
-	if (!err)
+	if (!err) {
+		act__choose_lanes();
 		act__stats_start();
+	}
 	act_mutex_unlock(&start_lock);
 
 	errno = saved_errno;

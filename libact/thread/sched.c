@@ -8,7 +8,7 @@
  * abandon it in act_restart() or at idle, and start it afresh with New.
  */
 #include "signal/signal.h"
-#include "thread/thread.h"
+#include "thread/wait.h"
 
 /* About as long as a kick would take. */
 #define SEARCH_ROUNDS 64
@@ -34,6 +34,65 @@ void act__notify(int whom)
 		vp_defer(vp, WORK_PREEMPT);
 	else
 		act__vps.backend->kick(vp);
+}
+
+NOINLINE void act__make_ready(struct act_thread *thread, enum act_reason why)
+{
+	int whom;
+
+	probe(PROBE_READY, thread, why);
+	if (unlikely(thread->foreign)) {
+		act__foreign_resume(thread);
+		return;
+	}
+
+	whom = act__runtime.policy.enqueue(&thread->node, this_vp_index(), why);
+	/* See vp/idle.c. */
+	full_barrier();
+	if (whom != ACT_NOTIFY_ANY || READ_ONCE(act__vps.wake_wanted))
+		act__notify(whom);
+}
+
+NOINLINE struct act_thread *act__exchange(struct act_thread *thread, enum act_reason why)
+{
+	act__make_ready(thread, why);
+	return policy_pick(this_vp_index());
+}
+
+/* Lanes go past the probes and the hook. */
+void act__choose_lanes(void)
+{
+	struct act_lane *(*lane)(unsigned int vp) = act__runtime.policy.lane;
+	struct vp *vp;
+
+	if ((act__probes & 1 << PROBE_READY) || act__runtime.on_yield)
+		lane = NULL;
+
+	for (vp = load_acquire(&act__vps.all); vp; vp = vp->next_vp) {
+		bool holds = vp == load_acquire(&act__vps.holder[vp->index]);
+
+		WRITE_ONCE(vp->lane, lane && holds ? lane(vp->index) : &act__closed_lane);
+	}
+}
+
+void act__set_yield_hook(void (*hook)(void))
+{
+	WRITE_ONCE(act__runtime.on_yield, hook);
+	act__choose_lanes();
+}
+
+void act__set_probes(uint8_t probes)
+{
+	unsigned int i;
+
+	(void)xchg(&act__probes, probes);
+	if (!vps_started())
+		return;
+
+	/* A VP that takes a notice applies its thread's traits afresh. */
+	act__choose_lanes();
+	for (i = 0; i < act__vps.count; i++)
+		act__vps.backend->kick(load_acquire(&act__vps.holder[i]));
 }
 
 void act__set_sigmask(struct act_thread *thread, uint64_t sigmask)
@@ -71,15 +130,18 @@ static void take_leave(struct vp *vp, struct act_thread *prev, uint64_t sigmask)
 	vp->traits = TRAITS_UNKNOWN;
 }
 
-void act__apply_traits(struct vp *vp, struct act_thread *next)
+NOINLINE void act__apply_traits(struct vp *vp, struct act_thread *next)
 {
+	struct act_thread *prev = vp->current;
 	uint64_t traits;
 
-	if (vp->current && vp->current != next)
-		take_leave(vp, vp->current, next->sigmask);
+	probe(PROBE_SWITCH, next, 0);
+	if (prev && prev != next && ((prev->traits | next->traits) & TRAIT_CHORES))
+		take_leave(vp, prev, next->sigmask);
 
 	traits = READ_ONCE(next->traits);
-	publish_level(vp, traits);
+	if (vp->page.level != (traits & TRAIT_LEVEL) || !vp->page.threshold)
+		publish_level(vp, traits);
 	if (next->sigmask != vp->sigmask) {
 		vp->sigmask = next->sigmask;
 		kernel_sigmask(SIG_SETMASK, next->sigmask);
@@ -88,7 +150,8 @@ void act__apply_traits(struct vp *vp, struct act_thread *next)
 		act__clock_start(next);
 	if (traits & TRAIT_ATTENTION)
 		vp_defer(vp, 0);
-	vp->traits = traits & ~TRAIT_LEVEL ? TRAITS_UNKNOWN : traits;
+	vp->traits = (traits & TRAIT_CHORES) || (act__probes & 1 << PROBE_SWITCH) ? TRAITS_UNKNOWN :
+										    traits;
 }
 
 static NOINLINE void leave_for_loop(struct vp *vp, struct act_thread *self, struct act_thread *next)
@@ -98,8 +161,7 @@ static NOINLINE void leave_for_loop(struct vp *vp, struct act_thread *self, stru
 	act__context_leave(&self->context, vp->stack_top, vp->tcb, act__vp_main, next);
 }
 
-/* Run @next, which the caller picked; it may be @self or NULL. */
-void act__switch(struct act_thread *self, struct act_thread *next)
+NOINLINE void act__switch(struct act_thread *self, struct act_thread *next)
 {
 	struct vp *vp = this_vp();
 
@@ -113,22 +175,61 @@ void act__switch(struct act_thread *self, struct act_thread *next)
 	}
 }
 
-void act_yield(void)
+NOINLINE void act__switch_away(struct act_thread *self)
+{
+	act__switch(self, policy_pick(this_vp_index()));
+}
+
+/* Masked. */
+static NOINLINE void yield_slowly(struct act_thread *self)
+{
+	void (*hook)(void) = READ_ONCE(act__runtime.on_yield);
+
+	if (hook) {
+		unmask();
+		hook();
+		mask();
+	}
+
+	/* A thread that the kernel has unblocked may be waiting in the event queue. */
+	if (this_vp()->page.pending) {
+		act__drain(this_vp());
+		vp_defer(this_vp(), 0);
+	}
+	switch_to(self, exchange(self, ACT_YIELDED));
+	unmask();
+}
+
+static NOINLINE void yield_off_lane(void)
 {
 	struct act_thread *self = current_thread();
 
-	if (unlikely(self->foreign)) {
+	if (self->foreign) {
 		raw_syscall(SYS_sched_yield);
+	} else {
+		mask();
+		yield_slowly(self);
+	}
+}
+
+void act_yield(void)
+{
+	struct act_thread *self = act__self;
+	struct act_lane *lane;
+
+	if (unlikely(!self || !fits_lane(self))) {
+		yield_off_lane();
 		return;
 	}
 
 	mask();
-	/* A thread that the kernel has unblocked may be waiting in the event queue. */
-	if (unlikely(vp_base_test32(offsetof(struct vp, page.pending)))) {
-		act__drain(this_vp());
-		vp_defer(this_vp(), 0);
+	lane = likely(!vp_base_test32(offsetof(struct vp, page.pending))) ? lock_lane() : NULL;
+	if (unlikely(!lane)) {
+		yield_slowly(self);
+		return;
 	}
-	act__switch(self, exchange(self, ACT_YIELDED));
+
+	switch_to(self, rotate_lane(lane, self));
 	unmask();
 }
 
@@ -164,7 +265,7 @@ static struct act_thread *look_for_work(struct vp *vp)
 
 	/* The rest was about a thread that has left. */
 	vp->work = 0;
-	return policy_pick(vp->index);
+	return pick_next(vp);
 }
 
 static struct act_thread *search(struct vp *vp)

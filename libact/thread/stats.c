@@ -27,7 +27,7 @@ void act_stats(struct act_stats *stats)
 
 	act__vps.backend->stats(stats);
 	stats->threads_created = READ_ONCE(act__runtime.created_by_foreign);
-	stats->threads = (uint64_t)READ_ONCE(act__runtime.nr_threads);
+	stats->threads = (uint64_t)nr_threads();
 	for (vp = load_acquire(&act__vps.all); vp; vp = vp->next_vp) {
 		stats->threads_created += READ_ONCE(vp->threads_created);
 		stats->preemptions += READ_ONCE(vp->preemptions);

@@ -35,14 +35,15 @@ static NORETURN COLD void go_home(struct act_thread *self, struct context *home)
 	__builtin_trap();
 }
 
-static ALWAYS_INLINE void exit_if_last(void)
+/* Before start-up, which for this purpose means in a forked child, the count is 0. */
+static ALWAYS_INLINE void exit_if_last(struct act_thread *self)
 {
-	if (unlikely(__atomic_sub_fetch(&act__runtime.nr_threads, 1, __ATOMIC_SEQ_CST) <=
-		     READ_ONCE(act__runtime.nr_daemons)))
+	if (unlikely((int32_t)__atomic_sub_fetch(&act__runtime.census, census_weight(self),
+						 __ATOMIC_SEQ_CST) <= 0))
 		exit(0);
 }
 
-static NORETURN void finish(struct act_thread *self, void *result)
+static NORETURN NOINLINE void finish(struct act_thread *self, void *result)
 {
 	struct act_thread *head, *joiner;
 	unsigned int life;
@@ -51,9 +52,7 @@ static NORETURN void finish(struct act_thread *self, void *result)
 	if (act__runtime.ended)
 		act__runtime.ended();
 
-	if (unlikely(self->node.flags & ACT_DAEMON))
-		__atomic_fetch_sub(&act__runtime.nr_daemons, 1, __ATOMIC_SEQ_CST);
-	exit_if_last();
+	exit_if_last(self);
 
 	self->arg = result;
 	mask();
@@ -69,9 +68,8 @@ static NORETURN void finish(struct act_thread *self, void *result)
 	waitq_unlock(&self->exit_waiters, head);
 
 	/* Whoever reuses the slot waits for the context that this switch saves. */
-	if (likely(joiner && !joiner->foreign && !self->foreign)) {
-		probe(PROBE_READY, joiner, ACT_WOKEN);
-		act__switch(self, exchange(joiner, ACT_WOKEN));
+	if (likely(joiner && !self->foreign)) {
+		switch_to(self, exchange(joiner, ACT_WOKEN));
 		__builtin_trap();
 	}
 
@@ -99,21 +97,32 @@ void act_exit(void *result)
 		/* The main thread counts, even if another kernel thread started libact. */
 		if (vps_started() && self->tid == act__runtime.pid) {
 			__atomic_fetch_sub(&act__runtime.nr_unusual, 1, __ATOMIC_SEQ_CST);
-			exit_if_last();
+			exit_if_last(self);
 		}
 		glibc_exit(result);
 	}
 	finish(self, result);
 }
 
-static NORETURN void thread_main(void *thread)
+static NORETURN ALWAYS_INLINE void run(struct act_thread *self)
 {
-	struct act_thread *self = thread;
-
 	act__tcb_enter();
 	unmask();
-	finish(self,
-	       act__runtime.run ? act__runtime.run(self->fn, self->arg) : self->fn(self->arg));
+	if (unlikely(act__runtime.run))
+		finish(self, act__runtime.run(self->fn, self->arg));
+	finish(self, self->fn(self->arg));
+}
+
+static NORETURN void thread_main(void *self)
+{
+	run(self);
+}
+
+static NORETURN __attribute__((flatten)) void plain_thread_main(void *self)
+{
+	act__tcb_reset_itself();
+	act__self = self;
+	run(self);
 }
 
 void act__set_thread_hooks(void *(*run)(void *(*fn)(void *), void *arg), void (*ended)(void))
@@ -154,20 +163,8 @@ static ALWAYS_INLINE struct act_thread *alloc_thread(unsigned int class)
 	return likely(thread) ? thread : act__thread_alloc(class);
 }
 
-static ALWAYS_INLINE void set_defaults(struct act_thread *thread, struct act_thread *creator)
+static ALWAYS_INLINE void set_plain(struct act_thread *thread, uint64_t sigmask)
 {
-	unsigned int spins = 0;
-
-	while (unlikely(!load_acquire(&thread->context.sp)))
-		act__relax(&spins);
-
-	/* A signal may have been sent to the last user as it exited. */
-	if (unlikely(thread->signals.first)) {
-		mask();
-		act__signals_discard(thread);
-		unmask();
-	}
-
 	thread->node.priority = 0;
 	thread->node.vp = ACT_ANY_VP;
 	thread->node.flags = 0;
@@ -175,11 +172,38 @@ static ALWAYS_INLINE void set_defaults(struct act_thread *thread, struct act_thr
 	thread->abort_waits = false;
 	thread->cpu_ns = 0;
 	thread->name[0] = '\0';
-	thread->sigmask = creator->sigmask;
-	thread->traits = -ACT_PRIORITY_MIN | (READ_ONCE(creator->traits) & TRAIT_SIGMASK);
+	thread->sigmask = sigmask;
+	thread->traits = TRAITS_PLAIN;
+	thread->life = LIFE_USED;
+}
+
+static NOINLINE void await_reuse(struct act_thread *thread)
+{
+	unsigned int spins = 0;
+
+	while (!load_acquire(&thread->context.sp))
+		act__relax(&spins);
+
+	/* A signal may have been sent to the last user as it exited. */
+	mask();
+	act__signals_discard(thread);
+	unmask();
+}
+
+static ALWAYS_INLINE bool fit_for_reuse(struct act_thread *thread)
+{
+	return likely(load_acquire(&thread->context.sp) && !thread->signals.first);
+}
+
+static ALWAYS_INLINE void set_defaults(struct act_thread *thread, struct act_thread *creator)
+{
+	if (!fit_for_reuse(thread))
+		await_reuse(thread);
+
 	act__tcb_reset(thread->context.tcb);
 	*self_slot(thread->context.tcb) = thread;
-	thread->life = LIFE_USED;
+	set_plain(thread, creator->sigmask);
+	thread->traits |= READ_ONCE(creator->traits) & TRAIT_SIGMASK;
 }
 
 static unsigned int stack_class(const struct act_attr *attr)
@@ -217,8 +241,10 @@ static NOINLINE int alloc_with_attr(struct act_thread **result, const struct act
 	thread->traits += (uint64_t)attr->priority;
 	thread->node.flags = attr->flags & NODE_FLAGS;
 	thread->node.data = attr->policy_data;
-	if (attr->flags & ACT_PINNED)
+	if (attr->flags & ACT_PINNED) {
 		thread->node.vp = (int)attr->vp;
+		thread->traits |= TRAIT_OFF_LANE;
+	}
 	if (attr->flags & ACT_DETACHED)
 		thread->life |= LIFE_DETACHED;
 	if (attr->name)
@@ -264,8 +290,6 @@ static ALWAYS_INLINE int prepare(struct act_thread **result, const struct act_at
 static NOINLINE void commit_slowly(struct act_thread *self, struct act_thread *thread)
 {
 	act__signals_count_new(thread);
-	if (thread->node.flags & ACT_DAEMON)
-		__atomic_fetch_add(&act__runtime.nr_daemons, 1, __ATOMIC_SEQ_CST);
 
 	if (self->foreign)
 		__atomic_fetch_add(&act__runtime.created_by_foreign, 1, __ATOMIC_RELAXED);
@@ -288,9 +312,9 @@ static ALWAYS_INLINE void commit(struct act_thread *thread)
 	vp->threads_created++;
 	probe(PROBE_CREATE, thread, 0);
 
-	if (likely(!thread->node.flags && !self->foreign && !(thread->traits & TRAIT_SIGMASK) &&
-		   !READ_ONCE(act__runtime.nr_unusual))) {
-		__atomic_fetch_add(&act__runtime.nr_threads, 1, __ATOMIC_RELAXED);
+	if (likely(!(thread->node.flags | (thread->traits & TRAIT_SIGMASK) | self->foreign |
+		     (uint64_t)act__runtime.nr_unusual))) {
+		__atomic_fetch_add(&act__runtime.census, 1, __ATOMIC_RELAXED);
 		make_ready(thread, ACT_CREATED);
 	} else {
 		commit_slowly(self, thread);
@@ -298,7 +322,8 @@ static ALWAYS_INLINE void commit(struct act_thread *thread)
 	unmask();
 }
 
-int act_create(act_t *result, const struct act_attr *attr, void *(*fn)(void *), void *arg)
+static NOINLINE int create(act_t *result, const struct act_attr *attr, void *(*fn)(void *),
+			   void *arg)
 {
 	struct act_thread *thread;
 	int err = prepare(&thread, attr, fn, arg);
@@ -309,6 +334,45 @@ int act_create(act_t *result, const struct act_attr *attr, void *(*fn)(void *), 
 	if (likely(result))
 		*result = thread;
 	commit(thread);
+	return 0;
+}
+
+static NOINLINE int unmask_and_create(act_t *result, void *(*fn)(void *), void *arg)
+{
+	unmask();
+	return create(result, NULL, fn, arg);
+}
+
+/* The fast path: a plain thread makes another, in a slot that this VP has used before. */
+int act_create(act_t *result, const struct act_attr *attr, void *(*fn)(void *), void *arg)
+{
+	struct act_thread *self = act__self, *thread;
+	struct vp *vp;
+
+	if (unlikely(attr || !fn || !self || !fits_lane(self) || act__runtime.nr_unusual ||
+		     act__probes || !act__tcb_can_reset_itself()))
+		return create(result, attr, fn, arg);
+
+	mask();
+	vp = this_vp();
+	thread = vp->free_threads[STACK_CLASS_DEFAULT];
+	if (unlikely(!thread || !fit_for_reuse(thread)))
+		return unmask_and_create(result, fn, arg);
+
+	vp->free_threads[STACK_CLASS_DEFAULT] = thread->next_free;
+	vp->nr_free_threads--;
+	vp->threads_created++;
+	__atomic_fetch_add(&act__runtime.census, 1, __ATOMIC_RELAXED);
+
+	set_plain(thread, self->sigmask);
+	thread->fn = fn;
+	thread->arg = arg;
+	context_init(&thread->context, thread, plain_thread_main, thread);
+	if (likely(result))
+		*result = thread;
+
+	make_ready(thread, ACT_CREATED);
+	unmask();
 	return 0;
 }
 

@@ -48,13 +48,16 @@ enum wait_kind {
 
 /*
  * act_thread.traits. A switch takes its slow path unless the next thread's word
- * equals the VP's, which never has a flag set.
+ * equals the VP's, which never has one of TRAIT_CHORES.
  */
 #define TRAIT_LEVEL 0xffULL /* priority - ACT_PRIORITY_MIN */
 #define TRAIT_SIGMASK 0x100ULL /* its signal mask is not the usual one */
 #define TRAIT_ATTENTION 0x200ULL /* see interrupt.c */
 #define TRAIT_LODGED 0x400ULL /* its kernel task may hold signals of its */
 #define TRAIT_TIMED 0x800ULL /* see cputime.c */
+#define TRAIT_OFF_LANE 0x1000ULL /* pinned or foreign */
+#define TRAIT_CHORES (TRAIT_SIGMASK | TRAIT_ATTENTION | TRAIT_LODGED | TRAIT_TIMED)
+#define TRAITS_PLAIN ((uint64_t)-ACT_PRIORITY_MIN)
 
 /* A node of a pairing heap; see timer/timer.c. */
 struct timer {
@@ -142,16 +145,30 @@ struct runtime {
 	/* See private.h. */
 	void *(*run)(void *(*fn)(void *), void *arg);
 	void (*ended)(void);
+	void (*on_yield)(void);
 	/* See interrupt.c. */
 	struct act_thread *unattended;
-	/* Of nr_threads: those that do not keep the process alive, and those with other masks. */
-	long nr_daemons, nr_unusual;
-	CACHE_ALIGNED long nr_threads;
+	/* Threads whose signal mask is not the usual one. */
+	long nr_unusual;
+	/* Live threads; daemons count in the upper half, so that one add covers both. */
+	CACHE_ALIGNED uint64_t census;
 	uint64_t created_by_foreign;
 };
 
 extern HIDDEN struct runtime act__runtime;
 extern __thread struct act_thread *act__self __attribute__((tls_model("initial-exec")));
+
+static ALWAYS_INLINE uint64_t census_weight(const struct act_thread *thread)
+{
+	return unlikely(thread->node.flags & ACT_DAEMON) ? 1ULL << 32 : 1;
+}
+
+static inline long nr_threads(void)
+{
+	uint64_t census = READ_ONCE(act__runtime.census);
+
+	return (long)((census >> 32) + (uint32_t)census);
+}
 
 /* Where act__self is for the thread that runs on @tcb. */
 static ALWAYS_INLINE struct act_thread **self_slot(void *tcb)
@@ -235,10 +252,18 @@ HIDDEN bool act__restart(struct vp *vp, struct act_thread *thread);
 
 /* sched.c; masked */
 HIDDEN void act__notify(int whom);
+HIDDEN void act__make_ready(struct act_thread *thread, enum act_reason why);
 HIDDEN void act__apply_traits(struct vp *vp, struct act_thread *next);
 HIDDEN void act__switch(struct act_thread *self, struct act_thread *next);
+HIDDEN void act__switch_away(struct act_thread *self);
+HIDDEN struct act_thread *act__exchange(struct act_thread *thread, enum act_reason why);
 HIDDEN NORETURN void act__vp_main(void *next);
 HIDDEN void act__set_sigmask(struct act_thread *thread, uint64_t sigmask);
+
+HIDDEN void act__choose_lanes(void); /* unmasked */
+
+/* Unmasked, once started: have each act_yield() call @hook first, unmasked. NULL stops it. */
+HIDDEN void act__set_yield_hook(void (*hook)(void));
 
 /* End a masked section. Other threads may run before this returns. */
 static ALWAYS_INLINE void unmask(void)
@@ -247,35 +272,70 @@ static ALWAYS_INLINE void unmask(void)
 		act__serve_events();
 }
 
+/*
+ * The rest is called masked. Each function first tries the VP's lane (see <act/policy.h>), and
+ * otherwise leaves everything to its namesake in sched.c.
+ */
+
+static ALWAYS_INLINE struct act_lane *lock_lane(void)
+{
+	struct act_lane *lane = vp_base_load(struct act_lane *, offsetof(struct vp, lane));
+
+	if (!lane)
+		__builtin_unreachable();
+	return likely(cas(&lane->state, 0, ACT_LANE_LOCKED)) ? lane : NULL;
+}
+
+static ALWAYS_INLINE bool fits_lane(struct act_thread *thread)
+{
+	return likely(__atomic_load_n(&thread->traits, __ATOMIC_RELAXED) == TRAITS_PLAIN);
+}
+
 static ALWAYS_INLINE struct act_thread *policy_pick(unsigned int index)
 {
 	return (struct act_thread *)act__runtime.policy.pick(index);
 }
 
-/* Hand @thread, which the caller owns, to the policy. Masked. */
+/* Hand @thread, which the caller owns, to the policy or to its own kernel task. */
 static ALWAYS_INLINE void make_ready(struct act_thread *thread, enum act_reason why)
 {
-	int whom;
+	struct act_lane *lane = why < ACT_PREEMPTED && fits_lane(thread) ? lock_lane() : NULL;
 
-	probe(PROBE_READY, thread, why);
-	whom = act__runtime.policy.enqueue(&thread->node, this_vp_index(), why);
+	if (unlikely(!lane)) {
+		act__make_ready(thread, why);
+		return;
+	}
 
-	/* See vp/idle.c. */
-	full_barrier();
-	if (unlikely(whom != ACT_NOTIFY_ANY || READ_ONCE(act__vps.wake_wanted)))
-		act__notify(whom);
+	act_fifo_append(&lane->fifo, &thread->node);
+	lane->length++;
+	/* Also the barrier that vp/idle.c asks for. */
+	(void)xchg(&lane->state, 0);
+	if (unlikely(act__vps.wake_wanted))
+		act__wake_any_vp();
 }
 
-/* make_ready(), then policy_pick(). Masked. */
+/* Append @thread, take the first, and unlock. No more are ready than before: wake no VP. */
+static ALWAYS_INLINE struct act_thread *rotate_lane(struct act_lane *lane,
+						    struct act_thread *thread)
+{
+	struct act_node *next = lane->fifo.head;
+
+	if (next) {
+		act_fifo_append(&lane->fifo, &thread->node);
+		lane->fifo.head = next->next;
+	} else {
+		next = &thread->node;
+	}
+	store_release(&lane->state, 0);
+	return (struct act_thread *)next;
+}
+
+/* make_ready(), then pick. */
 static ALWAYS_INLINE struct act_thread *exchange(struct act_thread *thread, enum act_reason why)
 {
-	struct act_node *next = act__runtime.policy.exchange(&thread->node, this_vp_index(), why);
+	struct act_lane *lane = why < ACT_PREEMPTED && fits_lane(thread) ? lock_lane() : NULL;
 
-	if (likely(next))
-		return (struct act_thread *)next;
-
-	make_ready(thread, why);
-	return policy_pick(this_vp_index());
+	return likely(lane) ? rotate_lane(lane, thread) : act__exchange(thread, why);
 }
 
 /* Tell the kernel whose thread the VP runs from now on. */
@@ -285,13 +345,53 @@ static ALWAYS_INLINE void set_current(struct vp *vp, struct act_thread *thread)
 		act__apply_traits(vp, thread);
 	vp->current = thread;
 	vp->page.cookie = (uintptr_t)thread;
-	probe(PROBE_SWITCH, thread, 0);
 }
 
-/* Leave the VP to another thread, until @self's next owner resumes it. Masked. */
+/* Run @next, which the caller picked; it may be @self or NULL. */
+static ALWAYS_INLINE void switch_to(struct act_thread *self, struct act_thread *next)
+{
+	struct vp *vp = this_vp();
+
+	if (likely(next && load_acquire(&next->context.sp) && next->traits == vp->traits)) {
+		vp->current = next;
+		vp->page.cookie = (uintptr_t)next;
+		act__context_switch(&self->context, &next->context);
+	} else {
+		act__switch(self, next);
+	}
+}
+
+/* The next thread of the lane, or NULL if the policy has to be asked. */
+static ALWAYS_INLINE struct act_thread *pick_from_lane(void)
+{
+	struct act_lane *lane = lock_lane();
+	struct act_node *next = NULL;
+
+	if (unlikely(!lane))
+		return NULL;
+
+	if (likely(lane->fifo.head)) {
+		next = act_fifo_take(&lane->fifo, &lane->fifo.head);
+		lane->length--;
+	}
+	store_release(&lane->state, 0);
+	return (struct act_thread *)next;
+}
+
+static ALWAYS_INLINE struct act_thread *pick_next(struct vp *vp)
+{
+	return pick_from_lane() ?: policy_pick(vp->index);
+}
+
+/* Leave the VP to another thread, until @self's next owner resumes it. */
 static ALWAYS_INLINE void switch_away(struct act_thread *self)
 {
-	act__switch(self, policy_pick(this_vp_index()));
+	struct act_thread *next = pick_from_lane();
+
+	if (likely(next))
+		switch_to(self, next);
+	else
+		act__switch_away(self);
 }
 
 #endif /* LIBACT_THREAD_THREAD_H */

@@ -91,7 +91,7 @@ static void on_restarted(struct vp *vp, struct act_thread *self)
 	act_spin_unlock(&self->block_lock);
 
 	vp->current = self;
-	if (unlikely(READ_ONCE(self->traits) & ~TRAIT_LEVEL))
+	if (unlikely(READ_ONCE(self->traits) & TRAIT_CHORES))
 		vp->traits = TRAITS_UNKNOWN;
 	if (unlikely(vp->cpu >= 0))
 		act__vp_keep_cpu(vp);
@@ -122,6 +122,8 @@ static ALWAYS_INLINE void handle(struct vp *vp, const struct sched_act_event *ev
 static NOINLINE void take_notices(struct vp *vp)
 {
 	vp->work |= xchg(&vp->notices, 0);
+	if (act__probes)
+		vp->traits = TRAITS_UNKNOWN;
 	if (READ_ONCE(act__runtime.unattended))
 		act__prod_listed();
 }
@@ -202,7 +204,7 @@ static struct act_thread *decide(struct vp *vp, struct act_thread *self)
 	if (work & WORK_RETURNED)
 		return exchange(self, ACT_UNBLOCKED);
 	if (work & WORK_RETURNED_QUEUED)
-		return policy_pick(vp->index);
+		return pick_next(vp);
 
 	if (unlikely(work & WORK_EVICTED)) {
 		make_ready(self, ACT_PREEMPTED);
@@ -217,9 +219,9 @@ static struct act_thread *decide(struct vp *vp, struct act_thread *self)
 	return exchange(self, why);
 }
 
-static void switch_to(void *next)
+static void switch_away_to(void *next)
 {
-	act__switch(act__self, next);
+	switch_to(act__self, next);
 }
 
 /* The work that may call glibc, or make threads ready. */
@@ -266,7 +268,7 @@ static ALWAYS_INLINE void serve(bool vectors_live)
 	if (next == self)
 		set_current(vp, self);
 	else
-		call(vectors_live, switch_to, next);
+		call(vectors_live, switch_away_to, next);
 
 	if (unlikely(READ_ONCE(self->traits) & TRAIT_ATTENTION))
 		call(vectors_live, act__attend, self);
@@ -338,7 +340,7 @@ static void upcall_with_other_sigmask(void *thread)
 	act__unmask_with_sigmask(self, actual, believed);
 }
 
-void act__upcall(void)
+__attribute__((used)) void act__upcall(void)
 {
 	struct act_thread *self = act__self;
 	struct vp *vp = this_vp();

@@ -91,10 +91,7 @@ HIDDEN void act__foreign_resume(struct act_thread *thread);
 
 static ALWAYS_INLINE void resume(struct act_thread *thread)
 {
-	if (unlikely(thread->foreign))
-		act__foreign_resume(thread);
-	else
-		make_ready(thread, ACT_WOKEN);
+	make_ready(thread, ACT_WOKEN);
 }
 
 /* Claim every waiter, unlock, and resume them in order. */

@@ -10,6 +10,7 @@
 _Static_assert(offsetof(struct vp, page) == VP_PRIVATE_SIZE, "the private part has outgrown");
 
 struct vps act__vps;
+struct act_lane act__closed_lane CACHE_ALIGNED = { .state = ACT_LANE_CLOSED };
 
 struct vp *act__vp_alloc(unsigned int index)
 {
@@ -23,6 +24,7 @@ struct vp *act__vp_alloc(unsigned int index)
 	vp->self = vp;
 	vp->index = index;
 	vp->cpu = -1;
+	vp->lane = &act__closed_lane;
 	return vp;
 }
 

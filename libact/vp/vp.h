@@ -50,6 +50,7 @@ struct vp {
 			struct act_thread *restarting; /* given to act_restart() */
 			uint64_t traits; /* of the last thread; see thread.h */
 			uint64_t sigmask; /* as the kernel has it */
+			struct act_lane *lane; /* set by anyone */
 			unsigned int nr_free_threads;
 			struct act_thread *free_threads[VP_STACK_CLASSES];
 
@@ -110,6 +111,7 @@ struct vps {
 };
 
 extern HIDDEN struct vps act__vps;
+extern HIDDEN struct act_lane act__closed_lane;
 extern HIDDEN const struct vp_backend act__activations, act__stock;
 
 static inline bool vps_started(void)

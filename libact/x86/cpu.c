@@ -14,15 +14,17 @@
 #define XSTATE_TILE_DATA 18
 #define XSAVE_LEGACY_AND_HEADER 576
 
+#define FOR_ASM HIDDEN __attribute__((used))
+
 _Static_assert(sizeof(struct context_frame) == 64, "switch.S pushes eight words");
 
-HIDDEN bool act__has_fsgsbase;
-HIDDEN bool act__has_avx;
+FOR_ASM bool act__has_fsgsbase;
+FOR_ASM bool act__has_avx;
 /* The components to save, or 0 to use FXSAVE, and the room that they need. */
-HIDDEN uint64_t act__xsave_mask;
-HIDDEN uint64_t act__xsave_size = XSAVE_LEGACY_AND_HEADER;
+FOR_ASM uint64_t act__xsave_mask;
+FOR_ASM uint64_t act__xsave_size = XSAVE_LEGACY_AND_HEADER;
 /* The room with AMX tiles, which are saved only while in use; 0 without AMX. */
-HIDDEN uint64_t act__xsave_tile_size;
+FOR_ASM uint64_t act__xsave_tile_size;
 
 static uint64_t xsave_size(uint64_t mask)
 {
