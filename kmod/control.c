@@ -32,18 +32,10 @@ static struct sched_act *find_unblocked(struct sched_act_group *group, u64 id)
 	return NULL;
 }
 
-/*
- * Give the caller's VP to activation *@id, or to the best there is. Under
- * siglock, so that no signal for this task is left behind with a spare.
- */
-static long leave_vp(struct sched_act *act, const u64 *id)
+static long __leave_vp(struct sched_act *act, const u64 *id)
 {
 	struct sched_act_group *group = act->group;
 	struct sched_act *next;
-
-	sched_act_inject(SCHED_ACT_INJECT_RESTART);
-	guard(spinlock_irq)(current_siglock());
-	guard(raw_spinlock)(&group->lock);
 
 	if (!holds_vp(act))
 		return -EAGAIN;
@@ -68,6 +60,18 @@ static long leave_vp(struct sched_act *act, const u64 *id)
 	return 0;
 }
 
+/* Give the caller's VP to activation *@id, or to the best there is. */
+static long leave_vp(struct sched_act *act, const u64 *id)
+{
+	long ret;
+
+	sched_act_inject(SCHED_ACT_INJECT_RESTART);
+	raw_spin_lock_irq(&act->group->lock);
+	ret = __leave_vp(act, id);
+	raw_spin_unlock_irq(&act->group->lock);
+	return ret;
+}
+
 long sched_act_restart(u64 id, unsigned int flags)
 {
 	return flags ? -EINVAL : leave_vp(current->sched_act.act, &id);
@@ -75,20 +79,20 @@ long sched_act_restart(u64 id, unsigned int flags)
 
 static long flush(struct sched_act *act)
 {
-	guard(raw_spinlock_irq)(&act->group->lock);
-
+	raw_spin_lock_irq(&act->group->lock);
 	if (holds_vp(act)) {
 		sched_act_flush(act->vp);
 		set_thread_flag(TIF_SCHED_ACT);
 	}
+	raw_spin_unlock_irq(&act->group->lock);
 	return 0;
 }
 
 static long kick(struct sched_act_vp *vp)
 {
-	guard(raw_spinlock_irq)(&vp->group->lock);
-
+	raw_spin_lock_irq(&vp->group->lock);
 	sched_act_notify(vp, SCHED_ACT_NOTICE_KICK);
+	raw_spin_unlock_irq(&vp->group->lock);
 	return 0;
 }
 

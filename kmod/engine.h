@@ -215,12 +215,6 @@ static inline enum sched_act_state sched_act_state(const struct sched_act *act)
 	return smp_load_acquire(&act->task->sched_act.state);
 }
 
-/* Only current itself can change its sighand, so this needs no RCU. */
-static inline spinlock_t *current_siglock(void)
-{
-	return &unrcu_pointer(current->sighand)->siglock;
-}
-
 /* control.c */
 long sched_act_restart(u64 id, unsigned int flags);
 long sched_act_ctl(unsigned int op, u64 a, u64 b);
@@ -289,6 +283,7 @@ enum sched_act_wake sched_act_wake(struct task_struct *p, unsigned int state);
 /* handover.c: transitions, under the lock */
 void sched_act_begin(struct sched_act *act);
 bool sched_act_unblock(struct sched_act *act, u16 flags);
+void sched_act_expedite(struct sched_act *act);
 void sched_act_give_way(struct sched_act *act, struct sched_act *next);
 void sched_act_go_idle(struct sched_act *act);
 void sched_act_wake_vp(struct sched_act_vp *vp);

@@ -31,6 +31,7 @@ void sched_act_put_group(struct sched_act_group *group)
 	for (i = 0; i < group->nr_vps; i++)
 		free_page((unsigned long)group->vps[i].page);
 
+	account_locked_vm(group->mm, group->nr_vps, false);
 	put_cred(group->cred);
 	mmdrop(group->mm);
 	kvfree_rcu(group, rcu);
@@ -149,6 +150,7 @@ static struct sched_act_group *alloc_group(const struct sched_act_setup *setup)
 	group->upcall_entry = setup->upcall_entry;
 	group->nr_vps = setup->nr_vps;
 	group->quantum_ns = setup->quantum_ns;
+	group->clone_after = get_jiffies_64();
 	raw_spin_lock_init(&group->lock);
 	INIT_LIST_HEAD(&group->spares);
 	INIT_LIST_HEAD(&group->idle);
@@ -189,9 +191,16 @@ long sched_act_setup(const struct sched_act_setup __user *usetup, size_t size)
 	if (setup.nr_vps > max_vps)
 		return -EPERM;
 
+	/* The pages cannot be swapped, and are in nobody's resident set until mapped. */
+	ret = account_locked_vm(current->mm, setup.nr_vps, true);
+	if (ret)
+		return ret;
+
 	group = alloc_group(&setup);
-	if (!group)
+	if (!group) {
+		account_locked_vm(current->mm, setup.nr_vps, false);
 		return -ENOMEM;
+	}
 
 	for (i = 0; i < setup.nr_vps && !ret; i++)
 		ret = setup_vp(&group->vps[i], u64_to_user_ptr(setup.vps + (u64)i * setup.vp_size),
@@ -234,23 +243,32 @@ static void add_member(struct sched_act *act, struct task_struct *p)
 	sched_act_join(p, act);
 }
 
+/* Only current itself can change its sighand, so this needs no RCU. */
+static inline spinlock_t *current_siglock(void)
+{
+	return &unrcu_pointer(current->sighand)->siglock;
+}
+
 static int start_group(struct sched_act *act)
 {
 	struct sched_act_group *group = act->group;
+	spinlock_t *siglock = current_siglock();
+	int err = -EBUSY;
 
-	guard(spinlock_irq)(current_siglock());
-	guard(raw_spinlock)(&group->lock);
-
-	if (group->started || current->signal->sched_act)
-		return -EBUSY;
-
-	group->started = true;
-	group->cred = get_current_cred();
-	add_member(act, current);
-	sched_act_begin(act);
-	/* Pairs with the address dependency in sched_act_get_group(). */
-	smp_store_release(&current->signal->sched_act, group);
-	return 0;
+	spin_lock_irq(siglock);
+	raw_spin_lock(&group->lock);
+	if (!group->started && !current->signal->sched_act) {
+		group->started = true;
+		group->cred = get_current_cred();
+		add_member(act, current);
+		sched_act_begin(act);
+		/* Pairs with the address dependency in sched_act_get_group(). */
+		smp_store_release(&current->signal->sched_act, group);
+		err = 0;
+	}
+	raw_spin_unlock(&group->lock);
+	spin_unlock_irq(siglock);
+	return err;
 }
 
 long sched_act_start(unsigned int fd)
@@ -283,12 +301,13 @@ long sched_act_start(unsigned int fd)
 void sched_act_attach(struct sched_act *act, struct task_struct *p)
 {
 	sched_act_inject(SCHED_ACT_INJECT_CLONE);
-	guard(raw_spinlock_irq)(&act->group->lock);
 
+	raw_spin_lock_irq(&act->group->lock);
 	add_member(act, p);
 	act->group->stats.spares_made++;
 	trace_sched_act_clone(act, NULL, 0);
 	sched_act_offer(act);
+	raw_spin_unlock_irq(&act->group->lock);
 }
 
 void sched_act_detach(struct sched_act *act)
@@ -305,9 +324,11 @@ void sched_act_detach(struct sched_act *act)
 	}
 
 	if (last) {
-		guard(spinlock_irq)(current_siglock());
+		spinlock_t *siglock = current_siglock();
 
+		spin_lock_irq(siglock);
 		WRITE_ONCE(current->signal->sched_act, NULL);
+		spin_unlock_irq(siglock);
 	}
 
 	current->sched_act.rights_changed = false;

@@ -112,9 +112,10 @@ static void block(struct sched_act *act)
 
 	/* A Block that is still unposted serves for this one too. */
 	if (likely(!act->block_unposted)) {
+		act->group->generation++;
 		act->block.flags = act->owes ? SCHED_ACT_EVF_AGAIN : 0;
 		act->block.syscall = sched_act_arch_syscall(act->task);
-		act->block.id = (u64)++act->group->generation << 32 | act->tid;
+		act->block.id = (u64)act->group->generation << 32 | act->tid;
 		sched_act_post_block(act);
 	}
 
@@ -223,16 +224,18 @@ void sched_act_begin(struct sched_act *act)
 static struct sched_act_vp *pick_vp(struct sched_act *act)
 {
 	struct sched_act_group *group = act->group;
-	struct sched_act_vp *vp;
+	struct sched_act_vp *vp = act->vp;
 
-	if (act->vp->state != SCHED_ACT_VP_RUNNING)
-		return act->vp;
+	if (vp->state == SCHED_ACT_VP_RUNNING) {
+		vp = list_first_entry_or_null(&group->wanting, typeof(*vp), node);
+		if (!vp)
+			vp = list_first_entry_or_null(&group->idle, typeof(*vp), node);
+		if (!vp || !sched_act_block_seen(act))
+			return NULL;
+	}
 
-	vp = list_first_entry_or_null(&group->wanting, typeof(*vp), node);
-	if (!vp)
-		vp = list_first_entry_or_null(&group->idle, typeof(*vp), node);
-
-	return vp && sched_act_block_seen(act) ? vp : NULL;
+	/* Its holder may have exited and left no room for Restarted. */
+	return sched_act_queue_full(vp) ? NULL : vp;
 }
 
 static bool deserves_upcall(struct sched_act *act, u16 flags)
@@ -283,6 +286,13 @@ bool sched_act_unblock(struct sched_act *act, u16 flags)
 	if (deserves_upcall(act, flags))
 		sched_act_interrupt(vp);
 	return false;
+}
+
+/* A signal has come for @act, whose Unblock may have gone without an upcall. */
+void sched_act_expedite(struct sched_act *act)
+{
+	list_move(&act->node, &act->vp->unblocked);
+	sched_act_interrupt(act->vp);
 }
 
 /*
@@ -400,13 +410,30 @@ static bool is_block(struct sched_act *act, unsigned int state)
 	return !sched_act_masked(act->vp);
 }
 
+/* Returns the VP's next holder, if there is one. */
+static struct task_struct *block_current(struct sched_act *act)
+{
+	struct sched_act_vp *vp = act->vp;
+	struct sched_act *next = pick_next(vp);
+
+	if (unlikely(!next)) {
+		act->stalled = true;
+		set_vp_state(vp, SCHED_ACT_VP_STALLED);
+		act->group->stats.stalls++;
+		trace_sched_act_stall(act, vp, 0);
+		return NULL;
+	}
+
+	block(act);
+	grant(vp, next);
+	return next->task;
+}
+
 struct task_struct *sched_act_sleep(struct sched_act *act)
 {
 	unsigned int state = READ_ONCE(current->__state);
-	struct sched_act_group *group = act->group;
-	struct sched_act_vp *vp;
-	struct sched_act *next;
-	bool holdable;
+	struct task_struct *next = NULL;
+	unsigned long flags;
 
 	if (act->successor)
 		return take_successor(act);
@@ -415,41 +442,22 @@ struct task_struct *sched_act_sleep(struct sched_act *act)
 	    !is_block(act, state))
 		return NULL;
 
-	holdable = sched_act_can_hold(state);
+	act->holdable = sched_act_can_hold(state);
 	sched_act_inject(SCHED_ACT_INJECT_SLEEP);
 
-	scoped_guard(raw_spinlock_irqsave, &group->lock) {
-		if (task_is_running(current))
-			return NULL;
-
-		vp = act->vp;
-		act->holdable = holdable;
-		next = pick_next(vp);
-		if (unlikely(!next)) {
-			act->stalled = true;
-			set_vp_state(vp, SCHED_ACT_VP_STALLED);
-			group->stats.stalls++;
-			trace_sched_act_stall(act, vp, 0);
-			return NULL;
-		}
-		block(act);
-		grant(vp, next);
-	}
+	raw_spin_lock_irqsave(&act->group->lock, flags);
+	if (likely(!task_is_running(current)))
+		next = block_current(act);
+	raw_spin_unlock_irqrestore(&act->group->lock, flags);
 
 	sched_act_inject(SCHED_ACT_INJECT_SWITCH);
 	/* @next was alive under the lock, and preemption has been off since. */
-	return next->task;
+	return next;
 }
 
-bool sched_act_woken(struct sched_act *act)
+static bool must_sleep_again(struct sched_act *act)
 {
 	struct wait_queue_head *queue;
-
-	/* Pairs with block(), which may just have ended a stall. */
-	if (likely(!smp_load_acquire(&act->stalled) && !READ_ONCE(current->sched_act.held)))
-		return false;
-
-	guard(raw_spinlock_irqsave)(&act->group->lock);
 
 	if (act->stalled) {
 		act->stalled = false;
@@ -475,16 +483,25 @@ bool sched_act_woken(struct sched_act *act)
 	return true;
 }
 
-enum sched_act_wake sched_act_wake(struct task_struct *p, unsigned int state)
+bool sched_act_woken(struct sched_act *act)
 {
-	struct sched_act *act = READ_ONCE(p->sched_act.act);
+	unsigned long flags;
+	bool again;
+
+	/* Pairs with block(), which may just have ended a stall. */
+	if (likely(!smp_load_acquire(&act->stalled) && !READ_ONCE(current->sched_act.held)))
+		return false;
+
+	raw_spin_lock_irqsave(&act->group->lock, flags);
+	again = must_sleep_again(act);
+	raw_spin_unlock_irqrestore(&act->group->lock, flags);
+	return again;
+}
+
+static enum sched_act_wake intercept(struct sched_act *act, unsigned int state)
+{
+	struct task_struct *p = act->task;
 	struct wait_queue_head *queue;
-
-	if (!act)
-		return SCHED_ACT_WAKE_PASS;
-
-	sched_act_inject(SCHED_ACT_INJECT_WAKE);
-	guard(raw_spinlock_irqsave)(&act->group->lock);
 
 	/* While it is held, @p cannot get past sched_act_woken() and its site. */
 	if (!p->sched_act.held || !(READ_ONCE(p->__state) & state) || signal_pending(p))
@@ -502,4 +519,20 @@ enum sched_act_wake sched_act_wake(struct task_struct *p, unsigned int state)
 
 	return sched_act_unblock(act, SCHED_ACT_EVF_HELD) ? SCHED_ACT_WAKE_PASS :
 							    SCHED_ACT_WAKE_TAKEN;
+}
+
+enum sched_act_wake sched_act_wake(struct task_struct *p, unsigned int state)
+{
+	struct sched_act *act = READ_ONCE(p->sched_act.act);
+	enum sched_act_wake result;
+	unsigned long flags;
+
+	if (!act)
+		return SCHED_ACT_WAKE_PASS;
+
+	sched_act_inject(SCHED_ACT_INJECT_WAKE);
+	raw_spin_lock_irqsave(&act->group->lock, flags);
+	result = intercept(act, state);
+	raw_spin_unlock_irqrestore(&act->group->lock, flags);
+	return result;
 }

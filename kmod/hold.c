@@ -5,6 +5,9 @@
  * The mark on a wait vouches for the function that waits. This file vouches for
  * its callers: between plain I/O on a descriptor and the wait of that very file
  * they take no lock, with the exceptions that are tested for here.
+ *
+ * A second thread can defeat the test with dup2() while a file system waits on a pipe
+ * or socket of its own. But whoever has that descriptor can stall the call anyway.
  */
 #include <linux/fdtable.h>
 #include <linux/net.h>

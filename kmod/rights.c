@@ -74,14 +74,46 @@ static void adopt(struct sched_act *act)
 		act->rights_gen = group->rights_gen;
 	}
 
-	/* Threads share credentials after clone() too; this only counts a use. */
-	commit_creds((struct cred *)cred);
+	sched_act_adopt_creds(cred);
+}
+
+/* Current's change is being thrown away. */
+static void redo(struct pt_regs *regs)
+{
+	if (!sched_act_arch_syscall_succeeded(regs))
+		return;
+
+	if (in_compat_syscall()) {
+		syscall_set_return_value(current, regs, -EAGAIN, 0);
+		return;
+	}
+
+	/* After any other call it was a security module's refresh, which comes again. */
+	switch (sched_act_arch_syscall(current)) {
+	case __NR_setuid:
+	case __NR_setreuid:
+	case __NR_setresuid:
+	case __NR_setfsuid:
+	case __NR_setgid:
+	case __NR_setregid:
+	case __NR_setresgid:
+	case __NR_setfsgid:
+	case __NR_setgroups:
+	case __NR_capset:
+	case __NR_prctl:
+	case __NR_keyctl:
+	case __NR_add_key:
+	case __NR_request_key:
+	case __NR_landlock_restrict_self:
+	case __NR_lsm_set_self_attr:
+		sched_act_arch_repeat_syscall(regs);
+	}
 }
 
 void sched_act_sync_rights(struct sched_act *act, struct pt_regs *regs)
 {
 	if (current->sched_act.rights_changed && !publish(act))
-		sched_act_arch_repeat_syscall(regs);
+		redo(regs);
 
 	if (act->rights_gen != READ_ONCE(act->group->rights_gen))
 		adopt(act);

@@ -28,9 +28,9 @@ static_assert(sizeof(struct sched_act_stats) == ARRAY_SIZE(stat_names) * sizeof(
 
 void sched_act_read_stats(struct sched_act_group *group, struct sched_act_stats *stats)
 {
-	guard(raw_spinlock_irq)(&group->lock);
-
+	raw_spin_lock_irq(&group->lock);
 	*stats = group->stats;
+	raw_spin_unlock_irq(&group->lock);
 }
 
 static void show_vp(struct seq_file *m, struct sched_act_vp *vp)

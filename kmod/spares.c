@@ -68,7 +68,7 @@ int sched_act_replenish(struct sched_act *act)
 	struct sched_act_group *group = act->group;
 	int err = 0;
 
-	if (get_jiffies_64() < READ_ONCE(group->clone_after))
+	if (time_before64(get_jiffies_64(), READ_ONCE(group->clone_after)))
 		return 0;
 
 	act->keeps_vp = true;
@@ -79,46 +79,62 @@ int sched_act_replenish(struct sched_act *act)
 	if (!err || err == -ERESTARTNOINTR)
 		return err;
 
-	guard(raw_spinlock_irq)(&group->lock);
+	raw_spin_lock_irq(&group->lock);
 	group->stats.spares_failed++;
 	WRITE_ONCE(group->clone_after, get_jiffies_64() + 1);
+	raw_spin_unlock_irq(&group->lock);
 	return 0;
 }
 
-/* Would anyone notice that this thread is gone? Its children might get a signal. */
+/* Would anyone notice that this thread is gone, or lose something that it stands for? */
 static bool can_reap(struct task_struct *p)
 {
 #ifdef CONFIG_IO_URING
 	if (p->io_uring)
 		return false;
 #endif
-	return !thread_group_leader(p) && list_empty(&p->children) && list_empty(&p->ptraced);
+#ifdef CONFIG_FUTEX
+	if (p->robust_list || !list_empty(&p->pi_state_list))
+		return false;
+#endif
+	return !thread_group_leader(p) && !p->clear_child_tid && !p->pdeath_signal &&
+	       sigisemptyset(&p->pending.signal) && list_empty(&p->children) &&
+	       list_empty(&p->ptraced);
+}
+
+/* Deal with the oldest spare. Returns false if it is too young. */
+static bool reap_oldest(struct sched_act_group *group)
+{
+	struct sched_act *act = list_last_entry(&group->spares, typeof(*act), node);
+
+	if (time_before(jiffies, act->retired_at + SPARE_LIFETIME)) {
+		mod_timer(&group->reaper, act->retired_at + SPARE_LIFETIME);
+		return false;
+	}
+
+	sched_act_pool_remove(act);
+	if (can_reap(act->task)) {
+		group->stats.spares_reaped++;
+		WRITE_ONCE(act->doomed, true);
+		wake_up_process(act->task);
+	} else {
+		sched_act_pool_add(act);
+	}
+	return true;
 }
 
 void sched_act_reap(struct timer_list *timer)
 {
 	struct sched_act_group *group = from_timer(group, timer, reaper);
 	unsigned int budget = REAP_BATCH;
-	struct sched_act *act, *next;
+	unsigned long flags;
 
-	guard(raw_spinlock_irqsave)(&group->lock);
-
-	list_for_each_entry_safe_reverse(act, next, &group->spares, node)
-	{
-		unsigned long due = act->retired_at + SPARE_LIFETIME;
-
-		if (!has_surplus(group))
-			break;
-		if (!can_reap(act->task))
-			continue;
-		if (time_before(jiffies, due) || !budget--) {
-			mod_timer(timer, due);
+	raw_spin_lock_irqsave(&group->lock, flags);
+	while (has_surplus(group) && reap_oldest(group)) {
+		if (!--budget) {
+			mod_timer(timer, jiffies);
 			break;
 		}
-
-		sched_act_pool_remove(act);
-		group->stats.spares_reaped++;
-		WRITE_ONCE(act->doomed, true);
-		wake_up_process(act->task);
 	}
+	raw_spin_unlock_irqrestore(&group->lock, flags);
 }

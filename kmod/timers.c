@@ -11,22 +11,24 @@
 static enum hrtimer_restart quantum_expired(struct hrtimer *timer)
 {
 	struct sched_act_vp *vp = container_of(timer, typeof(*vp), quantum);
+	unsigned long flags;
 
-	guard(raw_spinlock_irqsave)(&vp->group->lock);
-
+	raw_spin_lock_irqsave(&vp->group->lock, flags);
 	vp->ticking = false;
 	if (vp->state == SCHED_ACT_VP_RUNNING && vp->group->quantum_ns)
 		sched_act_notify(vp, SCHED_ACT_NOTICE_QUANTUM);
+	raw_spin_unlock_irqrestore(&vp->group->lock, flags);
 	return HRTIMER_NORESTART;
 }
 
 static enum hrtimer_restart alarm_expired(struct hrtimer *timer)
 {
 	struct sched_act_vp *vp = container_of(timer, typeof(*vp), alarm);
+	unsigned long flags;
 
-	guard(raw_spinlock_irqsave)(&vp->group->lock);
-
+	raw_spin_lock_irqsave(&vp->group->lock, flags);
 	sched_act_notify(vp, SCHED_ACT_NOTICE_ALARM);
+	raw_spin_unlock_irqrestore(&vp->group->lock, flags);
 	return HRTIMER_NORESTART;
 }
 
@@ -64,10 +66,11 @@ long sched_act_set_quantum(struct sched_act_group *group, u64 ns)
 	for (i = 0; i < group->nr_vps; i++) {
 		struct sched_act_vp *vp = &group->vps[i];
 
-		guard(raw_spinlock_irq)(&group->lock);
+		raw_spin_lock_irq(&group->lock);
 		hrtimer_try_to_cancel(&vp->quantum);
 		vp->ticking = false;
 		sched_act_interrupt(vp);
+		raw_spin_unlock_irq(&group->lock);
 	}
 	return 0;
 }
@@ -81,10 +84,11 @@ long sched_act_set_alarm(struct sched_act_vp *vp, u64 ns)
 
 	when = sched_act_host_time(ns_to_ktime(ns));
 
-	guard(raw_spinlock_irq)(&vp->group->lock);
+	raw_spin_lock_irq(&vp->group->lock);
 	if (ns)
 		hrtimer_start(&vp->alarm, when, HRTIMER_MODE_ABS_PINNED);
 	else
 		hrtimer_try_to_cancel(&vp->alarm);
+	raw_spin_unlock_irq(&vp->group->lock);
 	return 0;
 }

@@ -13,6 +13,7 @@
  * Steps 3 and 5 can sleep and lose the VP. The exit loop then comes here again.
  */
 #include <linux/freezer.h>
+#include <linux/task_work.h>
 
 #include "engine.h"
 #include "trace.h"
@@ -22,24 +23,33 @@
 
 static void handle_signals_without_vp(struct sched_act *act)
 {
-	sigset_t all;
+	enum sched_act_state state;
 
-	scoped_guard(raw_spinlock_irq, &act->group->lock) {
-		if (sched_act_state(act) == SCHED_ACT_STATE_IDLE)
-			sched_act_wake_vp(act->vp);
-	}
+	raw_spin_lock_irq(&act->group->lock);
+	if (sched_act_state(act) == SCHED_ACT_STATE_IDLE)
+		sched_act_wake_vp(act->vp);
+	else if (sched_act_state(act) == SCHED_ACT_STATE_UNBLOCKED)
+		sched_act_expedite(act);
+	state = sched_act_state(act);
+	raw_spin_unlock_irq(&act->group->lock);
 
-	switch (sched_act_state(act)) {
-	case SCHED_ACT_STATE_RUNNING:
-		return;
-	case SCHED_ACT_STATE_SPARE:
-		siginitsetinv(&all, sigmask(SIGKILL) | sigmask(SIGSTOP));
-		sigprocmask(SIG_SETMASK, &all, NULL);
-		break;
-	default:
-		break;
-	}
-	sched_act_parked_signals();
+	if (state == SCHED_ACT_STATE_SPARE)
+		sched_act_spare_signals();
+	if (state != SCHED_ACT_STATE_RUNNING)
+		sched_act_parked_signals();
+}
+
+/* The late path: its kernel work is done, but for any files that it has yet to close. */
+static void finish_block(struct sched_act *act)
+{
+	u16 flags = task_sigpending(current) ? SCHED_ACT_EVF_SIGNAL : 0;
+
+	if (task_work_pending(current))
+		sched_act_run_task_work();
+
+	raw_spin_lock_irq(&act->group->lock);
+	sched_act_unblock(act, flags);
+	raw_spin_unlock_irq(&act->group->lock);
 }
 
 static void wait_for_vp(struct sched_act *act, struct pt_regs *regs)
@@ -47,12 +57,8 @@ static void wait_for_vp(struct sched_act *act, struct pt_regs *regs)
 	sigset_t blocked = current->blocked;
 
 	act->keeps_vp = true;
-
-	if (sched_act_state(act) == SCHED_ACT_STATE_BLOCKED) {
-		guard(raw_spinlock_irq)(&act->group->lock);
-
-		sched_act_unblock(act, task_sigpending(current) ? SCHED_ACT_EVF_SIGNAL : 0);
-	}
+	if (sched_act_state(act) == SCHED_ACT_STATE_BLOCKED)
+		finish_block(act);
 
 	for (;;) {
 		set_current_state(TASK_INTERRUPTIBLE | TASK_FREEZABLE);
@@ -131,29 +137,13 @@ static bool store_frame(struct pt_regs *regs)
 	return false;
 }
 
-static void deliver(struct sched_act *act, struct pt_regs *regs)
+static void start_upcall(struct sched_act *act, struct pt_regs *regs)
 {
-	struct sched_act_group *group = act->group;
 	struct sched_act_vp *vp = act->vp;
-	bool upcall = wants_upcall(act, regs);
-	bool framed = upcall && act->owes != SCHED_ACT_EV_NEW;
-
-	if (framed && !store_frame(regs))
-		return;
-
-	sched_act_inject(SCHED_ACT_INJECT_UPCALL);
-	guard(raw_spinlock_irq)(&group->lock);
-
-	/* If it blocked just now, it stays BLOCKED until wait_for_vp(). */
-	if (unlikely(sched_act_state(act) != SCHED_ACT_STATE_RUNNING))
-		return;
-
-	if (unlikely(!vp->ticking && group->quantum_ns))
-		sched_act_start_quantum(vp);
-	if (!upcall)
-		return;
 
 	trace_sched_act_upcall(act, vp, act->owes);
+	if (act->owes != SCHED_ACT_EV_NEW)
+		sched_act_arch_enter_upcall(regs, act->group->upcall_entry);
 	if (unlikely(sched_act_has_backlog(vp)))
 		sched_act_flush(vp);
 	if (act->owes)
@@ -161,9 +151,28 @@ static void deliver(struct sched_act *act, struct pt_regs *regs)
 
 	WRITE_ONCE(vp->page->sigmask, current->blocked.sig[0]);
 	WRITE_ONCE(vp->page->mask, 1);
-	group->stats.upcalls++;
-	if (framed)
-		sched_act_arch_enter_upcall(regs, group->upcall_entry);
+	act->group->stats.upcalls++;
+}
+
+static void deliver(struct sched_act *act, struct pt_regs *regs)
+{
+	struct sched_act_group *group = act->group;
+	bool upcall = wants_upcall(act, regs);
+
+	if (upcall && act->owes != SCHED_ACT_EV_NEW && !store_frame(regs))
+		return;
+
+	sched_act_inject(SCHED_ACT_INJECT_UPCALL);
+	raw_spin_lock_irq(&group->lock);
+
+	/* If it blocked just now, it stays BLOCKED until wait_for_vp(). */
+	if (likely(sched_act_state(act) == SCHED_ACT_STATE_RUNNING)) {
+		if (unlikely(!act->vp->ticking && group->quantum_ns))
+			sched_act_start_quantum(act->vp);
+		if (upcall)
+			start_upcall(act, regs);
+	}
+	raw_spin_unlock_irq(&group->lock);
 }
 
 void sched_act_return_to_user(struct sched_act *act, struct pt_regs *regs, unsigned long ti_work)
@@ -178,6 +187,10 @@ void sched_act_return_to_user(struct sched_act *act, struct pt_regs *regs, unsig
 		settle(act, regs);
 
 	if ((ti_work | read_thread_flags()) & EARLIER_WORK)
+		return;
+
+	/* The restart block is this task's, and an upcall could move the thread to another. */
+	if (unlikely(act->owes && sched_act_arch_resume_restart_block(regs)))
 		return;
 
 	if (unlikely(sched_act_short_of_spares(act->group)) && sched_act_replenish(act))

@@ -7,6 +7,7 @@
 #include <linux/ptrace.h>
 #include <linux/sched/task_stack.h>
 #include <linux/uaccess.h>
+#include <linux/unistd.h>
 #include <linux/uprobes.h>
 
 #include <asm/prctl.h>
@@ -14,6 +15,7 @@
 #include <asm/syscall.h>
 
 #define SCHED_ACT_RED_ZONE 128
+#define SCHED_ACT_SYSCALL_SIZE 2
 
 /* An upcall returns with an address that no call pushed. */
 static inline bool sched_act_arch_supported(void)
@@ -36,15 +38,36 @@ static inline unsigned int sched_act_arch_syscall_fd(void)
 	return current_pt_regs()->di;
 }
 
-/* Make user space repeat the system call that has just succeeded. */
+/* Has a system call just succeeded, with no signal frame built since? */
+static inline bool sched_act_arch_syscall_succeeded(struct pt_regs *regs)
+{
+	return syscall_get_nr(current, regs) != -1 && !syscall_get_error(current, regs) &&
+	       (regs->cx == regs->ip || in_compat_syscall());
+}
+
 static inline void sched_act_arch_repeat_syscall(struct pt_regs *regs)
 {
-	if (syscall_get_nr(current, regs) == -1 || syscall_get_error(current, regs))
-		return;
-
 	regs->ax = regs->orig_ax;
 	regs->orig_ax = -1;
-	regs->ip -= 2;
+	regs->ip -= SCHED_ACT_SYSCALL_SIZE;
+}
+
+/* Is the next instruction the restart_syscall() that an interrupted call was wound back to? */
+static inline bool sched_act_arch_before_restart_block(struct pt_regs *regs)
+{
+	return regs->ax == __NR_restart_syscall && regs->cx == regs->ip + SCHED_ACT_SYSCALL_SIZE;
+}
+
+/* If so, make that call here, and return true. May sleep. */
+static inline bool sched_act_arch_resume_restart_block(struct pt_regs *regs)
+{
+	if (likely(!sched_act_arch_before_restart_block(regs)) ||
+	    syscall_get_nr(current, regs) == -1)
+		return false;
+
+	regs->ip = regs->cx;
+	regs->ax = current->restart_block.fn(&current->restart_block);
+	return true;
 }
 
 static inline void sched_act_arch_set_vp_base(unsigned long base)
@@ -80,7 +103,8 @@ static inline bool sched_act_arch_can_interrupt(struct pt_regs *regs)
 	if (current->utask && current->utask->active_uprobe)
 		return false;
 #endif
-	return user_64bit_mode(regs) && !(regs->flags & X86_EFLAGS_TF);
+	return user_64bit_mode(regs) && !(regs->flags & X86_EFLAGS_TF) &&
+	       !sched_act_arch_before_restart_block(regs);
 }
 
 static inline unsigned long __user *sched_act_arch_frame(struct pt_regs *regs)
