@@ -2,7 +2,7 @@
 
 LIBACT_MAJOR := 1
 LIBACT_VERSION := $(LIBACT_MAJOR).0.0
-LIBACT_LAYERS := . x86 glibc vp thread signal policy timer sync
+LIBACT_LAYERS := . x86 glibc vp thread signal policy timer sync event par trace debug
 LIBACT_SRCS := $(subst /./,/,$(wildcard $(LIBACT_LAYERS:%=libact/%/*.[cS])))
 LIBACT_OBJS := $(patsubst %,$(O)/%.o,$(basename $(LIBACT_SRCS)))
 LIBACT_SO := $(O)/lib/libact.so
