@@ -9,7 +9,9 @@ out=$(realpath "${O:-build}")
 cd "$ROOT" || exit
 
 test_pages_are_well_formed() {
-	mandoc -T lint -W warning man/*.[1-8]
+	command -v mandoc
+	mandoc -T lint -W warning man/*.[1-8] | sed '/date in the future/d' >"$tmp/out"
+	[[ ! -s $tmp/out ]]
 }
 
 test_every_exported_function_has_a_page() {

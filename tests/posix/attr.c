@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Thread attributes, and their effects. */
 #include <limits.h>
-#include <sys/mman.h>
+#include <sys/resource.h>
 
 #include "harness.h"
 
@@ -186,6 +186,21 @@ TEST(impossible_stack)
 	err = pthread_create(&thread, &attr, linger, NULL);
 	CHECK(err == EAGAIN || err == EINVAL);
 	in_thread(find_stack, NULL);
+}
+
+TEST(creation_fails_without_memory_and_recovers)
+{
+	struct rlimit limit;
+	pthread_t thread;
+
+	in_thread(find_stack, NULL);
+	OK(pthread_attr_init(&attr));
+	OK(pthread_attr_setstacksize(&attr, KIB * KIB * KIB));
+	OK(getrlimit(RLIMIT_AS, &limit));
+	OK(setrlimit(RLIMIT_AS, &(struct rlimit){ KIB * KIB * KIB, limit.rlim_max }));
+	EQ(pthread_create(&thread, &attr, find_stack, NULL), EAGAIN);
+	OK(setrlimit(RLIMIT_AS, &limit));
+	CHECK(in_thread(find_stack, NULL));
 }
 
 TEST(own_stack)

@@ -277,6 +277,17 @@ POINT(accept, accept(idle_socket(true), NULL, NULL))
 POINT(recv, recv(idle_socket(false), buffer, 1, 0))
 POINT(waitpid, waitpid(fork_to(wait_for_parent), NULL, 0))
 
+static void run_sleep(void)
+{
+	EQ(system("exec sleep 3600"), 0);
+}
+
+TEST(in_system)
+{
+	check_point(run_sleep);
+	FAILS(waitpid(-1, NULL, WNOHANG), ECHILD);
+}
+
 static FILE *stream;
 
 static void read_line(void)

@@ -4,8 +4,10 @@
 #include <arpa/inet.h>
 #include <dlfcn.h>
 #include <linux/futex.h>
+#include <mqueue.h>
 #include <netdb.h>
 #include <sys/syscall.h>
+#include <ucontext.h>
 
 #include "harness.h"
 
@@ -245,4 +247,70 @@ TEST(raw_futex)
 {
 	in_threads(3, pass_futex);
 	EQ(done, 30);
+}
+
+THREAD(receive_message)
+{
+	char message;
+
+	EQ(mq_receive((mqd_t)NUM(arg), &message, 1, NULL), 1);
+	return PTR(message);
+}
+
+TEST(message_queue)
+{
+	struct sigevent event = by_thread('q');
+	pthread_t receiver;
+	char name[32];
+	mqd_t queue;
+
+	snprintf(name, sizeof(name), "/libact-test-%d", getpid());
+	queue = mq_open(name, O_CREAT | O_RDWR, 0600,
+			&(struct mq_attr){ .mq_maxmsg = 1, .mq_msgsize = 1 });
+	if (queue < 0 && errno == ENOSYS)
+		skip("this kernel has no message queues");
+	OK(mq_unlink(name));
+	receiver = spawn(receive_message, PTR(queue));
+	settle();
+	OK(mq_send(queue, "a", 1, 0));
+	EQ(join(receiver), 'a');
+
+	OK(mq_notify(queue, &event));
+	OK(mq_send(queue, "b", 1, 0));
+	OK(sem_wait(&notified));
+	STREQ(notes, "q");
+}
+
+static __thread ucontext_t caller, coroutine;
+
+static void wait_on_another_stack(void)
+{
+	for (;;) {
+		nap(MS / 10);
+		CHECK(is_blocked(SIGUSR2));
+		BUMP(done);
+		OK(swapcontext(&coroutine, &caller));
+	}
+}
+
+THREAD(run_coroutine)
+{
+	int i;
+
+	OK(getcontext(&coroutine));
+	coroutine.uc_stack = (stack_t){ .ss_sp = malloc(65536), .ss_size = 65536 };
+	sigaddset(&coroutine.uc_sigmask, SIGUSR2);
+	makecontext(&coroutine, wait_on_another_stack, 0);
+	for (i = 0; i < 5; i++) {
+		OK(swapcontext(&caller, &coroutine));
+		nap(MS / 10);
+		CHECK(!is_blocked(SIGUSR2));
+	}
+	return NULL;
+}
+
+TEST(contexts_carry_their_masks)
+{
+	in_threads(3, run_coroutine);
+	EQ(done, 15);
 }

@@ -96,6 +96,9 @@ TEST(eintr)
 static void post(int signal UNUSED)
 {
 	OK(sem_post(&sem));
+	/* On a slow machine, an endless timer would leave no time for anything else. */
+	if (BUMP(handled) == 60)
+		OK(setitimer(ITIMER_REAL, &(struct itimerval){ 0 }, NULL));
 }
 
 THREAD(wait_for_posts)

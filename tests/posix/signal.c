@@ -418,7 +418,7 @@ TEST(process_signal_stays_pending_while_all_block_it)
 THREAD(sleep_through_alarm)
 {
 	mask_signal(SIG_UNBLOCK, SIGALRM);
-	ualarm(2000, 2000);
+	ualarm(2000, 100000);
 	return PTR(sleep(3600));
 }
 

@@ -232,3 +232,30 @@ TEST(pselect)
 {
 	check_temporary_mask(2);
 }
+
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+
+THREAD(use_the_xsi_calls)
+{
+	EQ(sigset(SIGUSR1, count_signal), SIG_DFL);
+	OK(sighold(SIGUSR1));
+	OK(raise(SIGUSR1));
+	settle();
+	CHECK(is_pending(SIGUSR1));
+	FAILS(sigpause(SIGUSR1), EINTR);
+	CHECK(pthread_equal(handled_by, pthread_self()) && is_blocked(SIGUSR1));
+	OK(sigrelse(SIGUSR1));
+	settle();
+	CHECK(!is_blocked(SIGUSR1));
+	EQ(sigset(SIGUSR1, SIG_HOLD), count_signal);
+	settle();
+	EQ(sigset(SIGUSR1, count_signal), SIG_HOLD);
+	OK(sigignore(SIGUSR1));
+	OK(raise(SIGUSR1));
+	return PTR(handled);
+}
+
+TEST(xsi_calls)
+{
+	EQ(in_thread(use_the_xsi_calls, NULL), 1);
+}
