@@ -10,6 +10,5 @@
 #define CANCEL_REQUESTED 0x04
 #define CANCEL_PENDING 0x08
 #define CANCEL_EXITING 0x10 /* it is unwinding already */
-#define CANCEL_BITS 0x1f
 
 #endif /* LIBACT_GLIBC_CANCEL_H */

@@ -8,7 +8,10 @@
 /* What every stack of libact's has. A wider guard is taken out of a larger stack. */
 #define BUILT_IN_GUARD (4 * PAGE_BYTES)
 
-size_t plain_stack_size;
+bool defaults_are_plain;
+struct act_attr plain_attr;
+
+static unsigned int defaults_version;
 
 struct plan {
 	struct act_attr native;
@@ -113,36 +116,41 @@ static bool is_plain(const struct plan *plan)
 	       !plan->cpus && !plan->has_sigmask;
 }
 
-static int prepare(act_t *thread, const pthread_attr_t *attr, bool by_default, void *(*fn)(void *),
-		   void *arg)
+static int prepare(act_t *thread, const pthread_attr_t *attr, struct plan *plan,
+		   void *(*fn)(void *), void *arg)
 {
-	struct plan plan = { 0 };
-	int err;
+	int err = make_plan(plan, attr) ?: act__create_prepare(thread, &plan->native, fn, arg);
 
-	err = make_plan(&plan, attr) ?: act__create_prepare(thread, &plan.native, fn, arg);
-	if (err) {
-		free(plan.cpus);
-		return err;
-	}
-
-	carry_out(&plan, *thread);
-	if (by_default && is_plain(&plan))
-		WRITE_ONCE(plain_stack_size, plan.native.stack_size);
-	return 0;
+	if (err)
+		free(plan->cpus);
+	else
+		carry_out(plan, *thread);
+	return err;
 }
 
 int prepare_thread(act_t *thread, const pthread_attr_t *attr, void *(*fn)(void *), void *arg)
 {
+	struct plan plan = { 0 };
 	pthread_attr_t defaults;
+	unsigned int version;
 	int err;
 
 	if (attr)
-		return prepare(thread, attr, false, fn, arg);
+		return prepare(thread, attr, &plan, fn, arg);
 
+	version = load_acquire(&defaults_version);
 	if (pthread_getattr_default_np(&defaults))
 		return EAGAIN;
-	err = prepare(thread, &defaults, true, fn, arg);
+	err = prepare(thread, &defaults, &plan, fn, arg);
 	pthread_attr_destroy(&defaults);
+
+	if (!err && is_plain(&plan) && !READ_ONCE(defaults_are_plain)) {
+		WRITE_ONCE(plain_attr.stack_size, plan.native.stack_size);
+		(void)xchg(&defaults_are_plain, true);
+		/* The defaults may have changed since they were read. */
+		if (READ_ONCE(defaults_version) != version)
+			WRITE_ONCE(defaults_are_plain, false);
+	}
 	return err;
 }
 
@@ -150,7 +158,8 @@ int pthread_setattr_default_np(const pthread_attr_t *attr)
 {
 	int err = NEXT(pthread_setattr_default_np)(attr);
 
-	WRITE_ONCE(plain_stack_size, 0);
+	__atomic_fetch_add(&defaults_version, 1, __ATOMIC_SEQ_CST);
+	WRITE_ONCE(defaults_are_plain, false);
 	return err;
 }
 EXPORT_MOVED(pthread_setattr_default_np, "2.18");

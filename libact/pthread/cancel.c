@@ -55,8 +55,12 @@ static void on_interrupt(void)
 
 void cancellation_init(void)
 {
-	size_t offset = act__tcb_cancel_offset();
+	size_t offset;
 
+	if (READ_ONCE(cancel_offset))
+		return;
+
+	offset = act__tcb_cancel_offset();
 	if (!offset) {
 		dprintf(STDERR_FILENO, "libact: %s\n", act_init_error());
 		abort();
@@ -98,9 +102,7 @@ static void request(pthread_t id)
 		bits = old | CANCEL_REQUESTED | (urgent ? 0 : CANCEL_PENDING);
 	} while (!cas(word, old, bits));
 
-	if (has_ended(id) && !belongs_to_glibc(id))
-		clear_cancellation(id);
-	else if (id == own_id() && urgent)
+	if (id == own_id() && urgent)
 		act_on_request();
 	else if (thread_of(id) && !(old & CANCEL_DISABLED))
 		act__interrupt(thread_of(id), urgent);
@@ -114,6 +116,7 @@ int pthread_cancel(pthread_t id)
 
 	/* This function must be safe against the asynchronous cancellation of its caller. */
 	pthread_setcanceltype(PTHREAD_CANCEL_DEFERRED, &type);
+	cancellation_init();
 	load_unwinder();
 	if (id == own_id())
 		current_thread();
@@ -134,6 +137,7 @@ static ALWAYS_INLINE void disable_cancellation(void)
 
 void pthread_exit(void *result)
 {
+	cancellation_init();
 	disable_cancellation();
 	own.result = result;
 	own.exiting = true;

@@ -16,17 +16,10 @@ struct cancellation_point {
 
 HIDDEN void act_on_request(void);
 
+/* Reading it early is harmless: a TCB starts with its own address, whose low bits are clear. */
 static ALWAYS_INLINE int *cancel_word(pthread_t id)
 {
-	if (unlikely(!READ_ONCE(cancel_offset)))
-		cancellation_init();
-	return (int *)(id + READ_ONCE(cancel_offset));
-}
-
-/* For the next user of the TCB: by the thread once it has ended, or by a late canceller. */
-static ALWAYS_INLINE void clear_cancellation(pthread_t id)
-{
-	__atomic_fetch_and(cancel_word(id), ~CANCEL_BITS, __ATOMIC_SEQ_CST);
+	return (int *)(id + cancel_offset);
 }
 
 static ALWAYS_INLINE void test_cancel(void)
@@ -35,18 +28,23 @@ static ALWAYS_INLINE void test_cancel(void)
 		act_on_request();
 }
 
+/* False if there is a request, or the type is asynchronous. */
+static ALWAYS_INLINE bool mark_cancellation_point(void)
+{
+	WRITE_ONCE(own.at_cancellation_point, true);
+	barrier();
+	return !(READ_ONCE(*cancel_word(own_id())) & (CANCEL_ASYNCHRONOUS | CANCEL_REQUESTED));
+}
+
 /* The wait is made with the deferred type, so that it can tidy up before it is cancelled. */
 static ALWAYS_INLINE struct cancellation_point enter_cancellation_point(void)
 {
 	struct cancellation_point point = { .nested = own.at_cancellation_point };
-	int word;
+	int type;
 
-	WRITE_ONCE(own.at_cancellation_point, true);
-	barrier();
-	word = READ_ONCE(*cancel_word(own_id()));
-	if (unlikely(word & (CANCEL_ASYNCHRONOUS | CANCEL_REQUESTED))) {
-		point.asynchronous = word & CANCEL_ASYNCHRONOUS;
-		pthread_setcanceltype(PTHREAD_CANCEL_DEFERRED, NULL);
+	if (unlikely(!mark_cancellation_point())) {
+		pthread_setcanceltype(PTHREAD_CANCEL_DEFERRED, &type);
+		point.asynchronous = type == PTHREAD_CANCEL_ASYNCHRONOUS;
 		test_cancel();
 	}
 	return point;

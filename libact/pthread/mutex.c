@@ -96,7 +96,7 @@ static NOINLINE int release_shared(pthread_mutex_t *mutex)
 	return scope.err ?: NEXT(pthread_mutex_unlock)(mutex);
 }
 
-NOINLINE int mutex_acquire(pthread_mutex_t *object, const struct limit *limit)
+static NOINLINE int acquire_slowly(pthread_mutex_t *object, const struct limit *limit)
 {
 	struct mutex *mutex = as_mutex(object);
 	int kind = mutex->kind, err;
@@ -110,6 +110,24 @@ NOINLINE int mutex_acquire(pthread_mutex_t *object, const struct limit *limit)
 	if (!err || err == EOWNERDEAD)
 		note_holder(mutex);
 	return err;
+}
+
+static ALWAYS_INLINE bool take_if_free(struct mutex *mutex)
+{
+	act_t self = act__self;
+
+	return likely(self && cas(&mutex->lock.owner, 0, (uintptr_t)self));
+}
+
+NOINLINE int mutex_acquire(pthread_mutex_t *object, const struct limit *limit)
+{
+	struct mutex *mutex = as_mutex(object);
+
+	if (unlikely((mutex->kind & ~KIND_TYPE) || !own.serial || !take_if_free(mutex)))
+		return acquire_slowly(object, limit);
+
+	note_holder(mutex);
+	return 0;
 }
 
 /* Release the lock itself, whoever has it. */
@@ -143,7 +161,7 @@ NOINLINE int mutex_relinquish(pthread_mutex_t *object)
 
 	WRITE_ONCE(mutex->holder, 0);
 	if (!(kind & KIND_PROTOCOLS))
-		return act_mutex_unlock(&mutex->lock);
+		return unlock_plain(mutex);
 
 	if (mutex->consistency == OWNER_DIED)
 		mutex->consistency = NOT_RECOVERABLE;
@@ -154,9 +172,8 @@ NOINLINE int mutex_relinquish(pthread_mutex_t *object)
 int pthread_mutex_lock(pthread_mutex_t *object)
 {
 	struct mutex *mutex = as_mutex(object);
-	act_t self = act__self;
 
-	if (likely(!mutex->kind && self && cas(&mutex->lock.owner, 0, (uintptr_t)self)))
+	if (likely(!mutex->kind && take_if_free(mutex)))
 		return 0;
 	return mutex_acquire(object, &no_limit);
 }

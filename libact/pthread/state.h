@@ -128,8 +128,9 @@ HIDDEN void release_affinity(void);
 HIDDEN void reset_affinity(void);
 
 /* attr.c */
-/* The default stack size if no other default is unusual; else, or if not yet known, 0. */
-extern HIDDEN size_t plain_stack_size;
+/* While the default attributes are known to say no more than a stack size, it is here. */
+extern HIDDEN bool defaults_are_plain;
+extern HIDDEN struct act_attr plain_attr;
 HIDDEN int prepare_thread(act_t *thread, const pthread_attr_t *attr, void *(*fn)(void *),
 			  void *arg);
 HIDDEN void set_wide_guard(bool on);

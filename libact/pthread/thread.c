@@ -62,8 +62,6 @@ void end_thread(void)
 	(void)xchg(&own.ended, true);
 	if (unlikely(READ_ONCE(own.has_resources)))
 		release_resources();
-	if (likely(act__self && act__self->stack))
-		clear_cancellation(own_id());
 }
 
 static void end_glibc_thread(void *unused)
@@ -107,38 +105,42 @@ static __attribute__((constructor)) void set_up(void)
 	pthread_atfork(NULL, NULL, after_fork);
 }
 
-static NOINLINE int prepare_slowly(act_t *thread, const pthread_attr_t *attr, void *(*fn)(void *),
-				   void *arg)
+static ALWAYS_INLINE int launch(pthread_t *id, act_t thread)
+{
+	*id = pthread_of(thread);
+	act__create_commit(thread);
+	return 0;
+}
+
+static NOINLINE int create_slowly(pthread_t *id, const pthread_attr_t *attr, void *(*fn)(void *),
+				  void *arg)
 {
 	int saved_errno = errno;
+	act_t thread;
 	int err;
 
 	set_up();
-	err = prepare_thread(thread, attr, fn, arg);
+	err = prepare_thread(&thread, attr, fn, arg);
 	errno = saved_errno;
-	return err;
+	return err ?: launch(id, thread);
+}
+
+static NOINLINE int create_plain(pthread_t *id, void *(*fn)(void *), void *arg)
+{
+	act_t thread;
+
+	return act__create_prepare(&thread, &plain_attr, fn, arg) ?: launch(id, thread);
 }
 
 int pthread_create(pthread_t *restrict id, const pthread_attr_t *restrict attr, void *(*fn)(void *),
 		   void *restrict arg)
 {
-	size_t size = READ_ONCE(plain_stack_size);
 	struct act_thread *self = act__self;
-	act_t thread;
-	int err;
 
-	if (likely(!attr && size && is_scheduled(self) && !self->node.priority &&
-		   !own.has_heritage))
-		err = act__create_prepare(&thread, &(struct act_attr){ .stack_size = size }, fn,
-					  arg);
-	else
-		err = prepare_slowly(&thread, attr, fn, arg);
-	if (unlikely(err))
-		return err;
-
-	*id = pthread_of(thread);
-	act__create_commit(thread);
-	return 0;
+	if (likely(!attr && load_acquire(&defaults_are_plain) && self && !self->foreign &&
+		   !self->node.priority && !own.has_heritage))
+		return create_plain(id, fn, arg);
+	return create_slowly(id, attr, fn, arg);
 }
 EXPORT_MOVED(pthread_create, "2.2.5");
 
@@ -171,16 +173,18 @@ static NOINLINE int join_slowly(pthread_t id, void **result, const struct limit 
 	return err;
 }
 
+/* The fast path is a cancellation point with nothing to restore. */
 int pthread_join(pthread_t id, void **result)
 {
-	struct cancellation_point point;
+	act_t thread = id ? thread_of(id) : NULL;
 	int err = EINTR;
 
-	if (likely(id && is_scheduled(thread_of(id)))) {
-		point = enter_cancellation_point();
-		err = act__join_interruptible(thread_of(id), result, ACT_FOREVER);
-		leave_cancellation_point(point);
-	}
+	if (unlikely(!thread || thread->foreign || own.at_cancellation_point))
+		return join_slowly(id, result, &no_limit);
+
+	if (likely(mark_cancellation_point()))
+		err = act__join_interruptible(thread, result, ACT_FOREVER);
+	leave_cancellation_point((struct cancellation_point){ 0 });
 	return likely(err != EINTR) ? err : join_slowly(id, result, &no_limit);
 }
 EXPORT_MOVED(pthread_join, "2.2.5");
