@@ -122,6 +122,7 @@ static struct {
 	void (*call_tls_dtors)(void);
 	struct key_slot *key_slots;
 	__typeof__(sigaction) *sigaction;
+	unsigned int *nr_kernel_threads, nr_spawned;
 	struct list *kernel_threads;
 	struct stack_lists *stacks;
 	struct tls_state *tls;
@@ -192,6 +193,7 @@ static int find_symbols(void)
 	glibc.allocate_tls_init = need("_dl_allocate_tls_init");
 	glibc.call_tls_dtors = need("__call_tls_dtors");
 	glibc.sigaction = need("__libc_sigaction");
+	glibc.nr_kernel_threads = need("__nptl_nthreads");
 	glibc.key_slots = need("__pthread_keys");
 	glibc.list = field("_thread_db_pthread_list");
 	glibc.robust = field("_thread_db_pthread_tid");
@@ -266,8 +268,26 @@ static int spawn(pthread_t *thread, int detach, void *(*fn)(void *), void *arg)
 int act__glibc_spawn(void *(*fn)(void *), void *arg)
 {
 	pthread_t thread;
+	int err = spawn(&thread, PTHREAD_CREATE_DETACHED, fn, arg);
 
-	return spawn(&thread, PTHREAD_CREATE_DETACHED, fn, arg);
+	if (!err)
+		__atomic_fetch_add(&glibc.nr_spawned, 1, __ATOMIC_RELAXED);
+	return err;
+}
+
+void act__glibc_disown(void)
+{
+	__atomic_fetch_sub(&glibc.nr_spawned, 1, __ATOMIC_RELAXED);
+}
+
+bool act__glibc_has_other_threads(void)
+{
+	return READ_ONCE(*glibc.nr_kernel_threads) != 1 + READ_ONCE(glibc.nr_spawned);
+}
+
+void act__glibc_reset(void)
+{
+	glibc.nr_spawned = 0;
 }
 
 static int note_tls_block(struct dl_phdr_info *info, size_t size, void *all_static)

@@ -19,6 +19,12 @@ void *act__glibc_symbol(const char *name);
 
 /* Start a detached kernel thread through glibc, with all signals blocked. */
 HIDDEN int act__glibc_spawn(void *(*fn)(void *), void *arg);
+/* From such a thread, if it is going to run the program's code or to end. */
+HIDDEN void act__glibc_disown(void);
+/* Are there kernel threads besides the first and libact's own? Takes no lock. */
+HIDDEN bool act__glibc_has_other_threads(void);
+/* In a forked child. */
+HIDDEN void act__glibc_reset(void);
 
 /*
  * Check that this glibc is a known one, and make it take its locks from now on.

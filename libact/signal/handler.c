@@ -316,6 +316,10 @@ void act__on_setxid(int sig, siginfo_t *info, void *context)
 	act__glibc_run_setxid(sig, info, context);
 	if (interrupted == AT_SAFE_POINT)
 		self->signals.at_safe_point = true;
+	/* No switch: this may be the broadcaster, whose lock the monitor needs for a spare. */
+	else if (interrupted == IN_THREAD && !self->foreign &&
+		 act__vps.backend->kind == ACT_BACKEND_STOCK)
+		clear_mask();
 	else
 		leave_unchanged(self, context, interrupted);
 }

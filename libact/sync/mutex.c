@@ -3,6 +3,7 @@
  * Mutexes. The owner word has the holder, and a bit that sends it through the slow path
  * on unlock. A woken waiter competes with newcomers, and if it loses goes back to the front.
  */
+#include "debug/debug.h"
 #include "sync/mutex.h"
 
 #define SPIN_LIMIT 64
@@ -39,12 +40,16 @@ static int wait_for_unlock(act_mutex_t *mutex, struct act_thread *self, bool fir
 	int err = 0;
 
 	mask();
+	if (unlikely(act__deadlock_action) && deadline == ACT_FOREVER)
+		act__begin_mutex_wait(self, mutex);
+
 	/* Set early, so that a forked child can undo the lock of a thread that it lacks. */
 	self->waitq = &mutex->waiters;
 	head = waitq_lock(&mutex->waiters);
 	word = READ_ONCE(mutex->owner);
 
 	if ((word & ~MUTEX_WAITERS) && cas(&mutex->owner, word, word | MUTEX_WAITERS)) {
+		self->mutex_holder = (struct act_thread *)(word & ~MUTEX_WAITERS);
 		waitq_add(&mutex->waiters, &head, self, WAIT_MUTEX, first);
 		waitq_unlock(&mutex->waiters, head);
 		err = waitq_park(self, deadline);
@@ -52,6 +57,8 @@ static int wait_for_unlock(act_mutex_t *mutex, struct act_thread *self, bool fir
 		waitq_unlock(&mutex->waiters, head);
 		self->waitq = NULL;
 	}
+	if (unlikely(self->awaited_mutex))
+		act__end_mutex_wait(self);
 	unmask();
 	return err;
 }

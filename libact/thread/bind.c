@@ -16,6 +16,7 @@ static void *task_main(void *arg)
 	while (!load_acquire(&thread->context.sp))
 		act__relax(&spins);
 
+	act__glibc_disown();
 	thread->home = &home;
 	act__make_foreign(thread);
 	mask();

@@ -11,7 +11,7 @@
 #define MAX_CPUS 8192
 
 /* NULL if it is unset or empty. */
-static const char *variable(const char *name)
+const char *act__variable(const char *name)
 {
 	const char *value = secure_getenv(name);
 
@@ -43,7 +43,7 @@ static unsigned int usable_cpus(void)
 
 static int resolve_vps(struct act_config *config)
 {
-	const char *value = variable("ACT_VPS"), *rest = value;
+	const char *value = act__variable("ACT_VPS"), *rest = value;
 
 	if (config->vps > MAX_VPS)
 		return act__fail(EINVAL, "%u VPs are more than %d", config->vps, MAX_VPS);
@@ -76,7 +76,7 @@ static uint64_t parse_time(const char *text)
 
 static int resolve_quantum(struct act_config *config)
 {
-	const char *value = variable("ACT_QUANTUM");
+	const char *value = act__variable("ACT_QUANTUM");
 
 	if (!config->quantum_ns)
 		config->quantum_ns = value ? parse_time(value) : DEFAULT_QUANTUM_NS;
@@ -97,7 +97,7 @@ static int resolve_backend(struct act_config *config)
 		[ACT_BACKEND_KERNEL] = "kernel",
 		[ACT_BACKEND_STOCK] = "stock",
 	};
-	const char *value = variable("ACT_BACKEND");
+	const char *value = act__variable("ACT_BACKEND");
 	size_t i;
 
 	if ((unsigned int)config->backend >= ARRAY_SIZE(names))
@@ -116,7 +116,7 @@ static int resolve_backend(struct act_config *config)
 
 static int resolve_policy(struct act_config *config)
 {
-	const char *name = variable("ACT_POLICY") ?: act_policy_steal.name;
+	const char *name = act__variable("ACT_POLICY") ?: act_policy_steal.name;
 	const struct act_policy *policy = config->policy ?: act_policy_find(name);
 
 	if (!policy)

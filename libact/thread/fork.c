@@ -3,6 +3,7 @@
 #include <pthread.h>
 #include <unistd.h>
 
+#include "debug/debug.h"
 #include "glibc/tcb.h"
 #include "signal/signal.h"
 #include "thread/thread.h"
@@ -58,6 +59,8 @@ static void after_fork(void)
 	act__actions_reset();
 	act__masks_reset();
 	act__queues_reset();
+	act__deadlock_reset();
+	act__glibc_reset();
 	if (act__self)
 		keep_caller(act__self);
 	/* Last, since the signal wrapper keeps off until it sees the new process id. */

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "debug/debug.h"
 #include "glibc/tcb.h"
 #include "signal/signal.h"
 #include "thread/wait.h"
@@ -43,6 +44,9 @@ static struct vp *make_vp(unsigned int index)
 	thread->foreign = true;
 	thread->life = 0;
 	thread->traits = TRAITS_PLAIN | TRAIT_OFF_LANE;
+	/* The fast path of creation, which these slots feed, does not talk to valgrind. */
+	if (act__runtime.valgrind)
+		vp->nr_free_threads = MAX_FREE_THREADS_PER_VP;
 	vp->sigstack = thread->stack;
 	vp->stack = thread->stack + SIGSTACK_SIZE;
 	vp->stack_top = thread->stack_top;
@@ -137,6 +141,7 @@ static void *proxy_main(void *arg)
 	act__signals_start(NULL);
 	proxy->err = start_vps(proxy->config);
 	if (proxy->err) {
+		act__glibc_disown();
 		act_sem_post(&proxy->done);
 		return NULL;
 	}
@@ -172,13 +177,16 @@ static int start_by_proxy(const struct act_config *config)
 
 static int start(struct act_thread *self, struct act_config *config)
 {
-	int err = act__resolve_config(config) ?: act__glibc_init(&act__self);
+	int err = act__resolve_config(config)	      ?:
+			  act__glibc_init(&act__self) ?:
+							act__debug_setup(false);
 	unsigned int i;
 
 	if (err)
 		return err;
 
 	act__cpu_init();
+	act__runtime.valgrind = act__under_valgrind();
 	act__vps.main = act__vp_main;
 	act__vps.make = make_vp;
 	err = make_vps(config->vps);
@@ -235,7 +243,9 @@ int act_check_config(const struct act_config *config)
 	int err;
 
 	act_mutex_lock(&start_lock);
-	err = act__resolve_config(&resolved) ?: act__glibc_init(&act__self);
+	err = act__resolve_config(&resolved)	  ?:
+		      act__glibc_init(&act__self) ?:
+						    act__debug_setup(true);
 	if (!err && resolved.backend != ACT_BACKEND_STOCK)
 		err = act__kernel_check(resolved.vps, resolved.quantum_ns);
 	if (err == ENOSYS && resolved.backend == ACT_BACKEND_AUTO)

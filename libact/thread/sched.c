@@ -7,6 +7,7 @@
  * its own stack and runs act__vp_main(). That loop keeps no state: the kernel may
  * abandon it in act_restart() or at idle, and start it afresh with New.
  */
+#include "debug/debug.h"
 #include "signal/signal.h"
 #include "thread/wait.h"
 
@@ -294,6 +295,8 @@ static struct act_thread *idle(struct vp *vp)
 			act__wake_any_vp();
 	} else if (READ_ONCE(vp->idleness) == VP_IDLE && !act__stacks_trim()) {
 		act__signals_idle(vp);
+		if (unlikely(act__deadlock_action))
+			act__check_all_waiting();
 		probe(PROBE_IDLE, NULL, 0);
 		/* Whoever ends VP_IDLE from now on also kicks. */
 		act__vps.backend->idle(vp);

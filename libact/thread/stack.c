@@ -10,6 +10,7 @@
  */
 #include <sys/mman.h>
 
+#include "debug/debug.h"
 #include "glibc/tcb.h"
 #include "thread/thread.h"
 
@@ -112,6 +113,7 @@ static struct act_thread *place_descriptor(char *slot, unsigned int class)
 	thread->stack_class = (uint8_t) class;
 	thread->context.sp = thread;
 	act__stack_bounds(thread);
+	act__valgrind_new_stack(thread->stack, thread->stack_top);
 	act__thread_register(thread);
 	return thread;
 }

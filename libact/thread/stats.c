@@ -36,9 +36,9 @@ void act_stats(struct act_stats *stats)
 
 void act__stats_start(void)
 {
-	const char *value = secure_getenv("ACT_STATS");
+	const char *value = act__variable("ACT_STATS");
 
-	if (report_fd < 0 && value && *value && strcmp(value, "0") != 0 &&
+	if (report_fd < 0 && value && strcmp(value, "0") != 0 &&
 	    !fstat(STDERR_FILENO, &report_file))
 		report_fd = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, REPORT_FD_MIN);
 }

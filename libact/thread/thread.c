@@ -3,6 +3,7 @@
 #include <pthread.h>
 #include <stdlib.h>
 
+#include "debug/debug.h"
 #include "private.h"
 #include "signal/signal.h"
 #include "thread/wait.h"
@@ -279,6 +280,9 @@ static ALWAYS_INLINE int prepare(struct act_thread **result, const struct act_at
 			return EAGAIN;
 		set_defaults(thread, self);
 	}
+
+	if (unlikely(act__runtime.valgrind))
+		act__valgrind_reuse_stack(thread);
 
 	thread->fn = fn;
 	thread->arg = arg;

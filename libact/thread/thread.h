@@ -108,6 +108,8 @@ struct act_thread {
 	struct act_waitq exit_waiters;
 	unsigned int life; /* under the lock of @exit_waiters */
 	struct act_thread *joining;
+	struct act_thread *mutex_holder; /* when its wait began; for the dump */
+	act_mutex_t *awaited_mutex; /* see debug/deadlock.c */
 	uint64_t sigmask;
 	uint64_t cpu_ns, cpu_mark;
 	int tid; /* of its own task if it is foreign; see also cputime.c */
@@ -139,6 +141,7 @@ struct runtime {
 	/* Counts forks, so that higher layers can tell when their state is a parent's. */
 	unsigned int epoch;
 	int pid;
+	bool valgrind;
 	uint64_t quantum_ns;
 	const struct act_policy *chosen_policy;
 	struct act_thread *main;
@@ -197,6 +200,7 @@ HIDDEN void act__stats_start(void);
 
 /* config.c: fill in what @config leaves open, and check it all. */
 HIDDEN int act__resolve_config(struct act_config *config);
+HIDDEN const char *act__variable(const char *name);
 
 /* stack.c */
 HIDDEN struct act_thread *act__thread_alloc(unsigned int stack_class);

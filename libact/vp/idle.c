@@ -14,6 +14,7 @@ static struct {
 	act_spinlock_t lock;
 	struct vp *list;
 	unsigned int nr_idle, nr_searching;
+	uint64_t changes;
 } idle CACHE_ALIGNED;
 
 void act__idle_reset(void)
@@ -39,6 +40,7 @@ static void set_idleness(struct vp *vp, enum vp_idleness idleness)
 	}
 	idle.nr_searching += (idleness == VP_SEARCHING) - (vp->idleness == VP_SEARCHING);
 
+	idle.changes += vp->idleness != idleness;
 	WRITE_ONCE(vp->idleness, idleness);
 	WRITE_ONCE(act__vps.wake_wanted, idle.nr_idle && !idle.nr_searching);
 }
@@ -81,6 +83,17 @@ void act__idle_end(struct vp *vp)
 
 	if (searched)
 		act__wake_any_vp();
+}
+
+/* If every VP is idle, a number that stays the same for as long as that lasts; else 0. */
+uint64_t act__all_idle_period(void)
+{
+	uint64_t period;
+
+	act_spin_lock(&idle.lock);
+	period = idle.nr_idle == act__vps.count ? idle.changes : 0;
+	act_spin_unlock(&idle.lock);
+	return period;
 }
 
 void act__wake_any_vp(void)

@@ -180,6 +180,7 @@ HIDDEN void act__idle_reset(void);
 HIDDEN bool act__idle_search(struct vp *vp);
 HIDDEN bool act__idle_announce(struct vp *vp);
 HIDDEN void act__idle_end(struct vp *vp);
+HIDDEN uint64_t act__all_idle_period(void);
 HIDDEN void act__wake_any_vp(void);
 HIDDEN void act__wake_vp(struct vp *vp);
 

@@ -1,0 +1,3 @@
+# SPDX-License-Identifier: MIT
+
+INSTALL_DATA += tools/gdb/libact-gdb.py
