@@ -2,8 +2,8 @@
 
 POSIX_OUT := $(O)/tests/posix
 POSIX_HARNESS := $(POSIX_OUT)/harness.o $(POSIX_OUT)/helpers.o
-POSIX_AREAS := thread attr mutex cond rwlock barrier sem key cancel signal sigwait storm sched pshared \
-	process glibc c11 cxx
+POSIX_AREAS := thread attr mutex cond rwlock barrier sem key cancel signal sigstack sigwait storm \
+	sched pshared process glibc c11 cxx
 POSIX_PLUGINS := $(POSIX_OUT)/plugin-global-dynamic.so $(POSIX_OUT)/plugin-initial-exec.so
 
 TEST_BINS += $(POSIX_OUT)/posix $(POSIX_OUT)/native

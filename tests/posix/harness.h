@@ -115,6 +115,9 @@ void count_signal(int signal);
 extern int handled;
 extern pthread_t handled_by;
 
+/* Send one SIGUSR1, and see count_signal() handle it in @thread. */
+void deliver(pthread_t thread);
+
 /* Send SIGUSR1, which count_signal() handles, until *@done is set. None may get lost. */
 void interrupt_until(pthread_t thread, const int *done);
 

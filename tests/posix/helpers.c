@@ -132,3 +132,13 @@ void interrupt_until(pthread_t thread, const int *done)
 	}
 	CHECK(pthread_equal(LOAD(handled_by), thread));
 }
+
+void deliver(pthread_t thread)
+{
+	int before = LOAD(handled);
+
+	OK(pthread_kill(thread, SIGUSR1));
+	AWAIT(LOAD(handled) > before);
+	EQ(LOAD(handled), before + 1);
+	CHECK(pthread_equal(LOAD(handled_by), thread));
+}

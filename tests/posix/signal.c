@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Sending signals to threads: masks, pending sets, and where and how handlers run. */
 #include <poll.h>
-#include <setjmp.h>
 #include <sys/syscall.h>
 
 #include "harness.h"
@@ -35,17 +34,6 @@ static void handle_with_info(int signal, void (*handler)(int, siginfo_t *, void 
 
 	sigfillset(&action.sa_mask);
 	OK(sigaction(signal, &action, NULL));
-}
-
-/* Send one signal and see it handled by @thread. */
-static void hit(pthread_t thread)
-{
-	int before = LOAD(handled);
-
-	OK(pthread_kill(thread, SIGUSR1));
-	AWAIT(LOAD(handled) > before);
-	EQ(LOAD(handled), before + 1);
-	CHECK(pthread_equal(LOAD(handled_by), thread));
 }
 
 TEST(errors)
@@ -103,13 +91,13 @@ TEST(to_running_and_ready_threads)
 		threads[i] = spawn(compute, PTR(i % 2));
 	AWAIT(LOAD(ready) == 4);
 	for (i = 0; i < 8; i++)
-		hit(threads[i % 4]);
+		deliver(threads[i % 4]);
 }
 
 TEST(to_a_thread_that_has_not_run)
 {
 	handle(SIGUSR1, count_signal, 0);
-	hit(spawn(linger, NULL));
+	deliver(spawn(linger, NULL));
 }
 
 TEST(to_a_thread_that_has_ended)
@@ -129,7 +117,7 @@ TEST(to_a_thread_that_has_ended)
 THREAD(hit_main)
 {
 	settle();
-	hit((pthread_t)arg);
+	deliver((pthread_t)arg);
 	return PTR(6);
 }
 
@@ -144,7 +132,7 @@ TEST(information)
 	pthread_t thread = spawn(linger, NULL);
 
 	handle_with_info(SIGUSR1, record_info);
-	hit(thread);
+	deliver(thread);
 	EQ(last_info.si_signo, SIGUSR1);
 	CHECK(last_info.si_code == SI_TKILL || last_info.si_code == SI_USER);
 	EQ(last_info.si_pid, getpid());
@@ -207,7 +195,7 @@ TEST(restarts_read)
 	thread = spawn(read_byte, NULL);
 	for (i = 0; i < 3; i++) {
 		settle();
-		hit(thread);
+		deliver(thread);
 	}
 	EQ(write(fds[1], "x", 1), 1);
 	EQ(join(thread), 1);
@@ -531,134 +519,10 @@ TEST(sigaction_reports_and_resets)
 	EQ(old.sa_handler, count_signal);
 	EQ(old.sa_flags & (SA_RESETHAND | SA_RESTART | SA_SIGINFO | SA_ONSTACK),
 	   SA_RESETHAND | SA_RESTART);
-	hit(spawn(linger, NULL));
+	deliver(spawn(linger, NULL));
 	EQ(signal(SIGUSR1, count_signal), SIG_DFL);
 	EQ(signal(SIGUSR1, SIG_IGN), count_signal);
 	FAILS(sigaction(SIGKILL, &old, NULL), EINVAL);
-}
-
-static __thread sigjmp_buf escape;
-
-static void jump_out(int signal)
-{
-	count_signal(signal);
-	siglongjmp(escape, 1);
-}
-
-THREAD(escape_from_waits)
-{
-	sigsetjmp(escape, 1);
-	CHECK(!is_blocked(SIGUSR1));
-	switch (BUMP(ready)) {
-	case 1:
-		return PTR(read(fds[0], &byte, 1));
-	case 2:
-		return PTR(sleep(3600));
-	case 3:
-		return PTR(pause());
-	case 4:
-		while (!LOAD(released))
-			;
-	}
-	nap(MS);
-	return &escape;
-}
-
-TEST(siglongjmp_out_of_a_handler)
-{
-	pthread_t thread;
-	int i;
-
-	OK(pipe(fds));
-	handle(SIGUSR1, jump_out, 0);
-	thread = spawn(escape_from_waits, NULL);
-	for (i = 1; i <= 4; i++) {
-		AWAIT(LOAD(ready) == i);
-		settle();
-		hit(thread);
-	}
-	CHECK(NUM(join(thread)) > 3600);
-	EQ(ready, 5);
-}
-
-#define ALTERNATE_SIZE 65536
-
-static __thread stack_t alternate;
-
-static void check_alternate_stack(int signal)
-{
-	stack_t current;
-
-	CHECK((size_t)((char *)&current - (char *)alternate.ss_sp) < ALTERNATE_SIZE);
-	nap(MS);
-	OK(sigaltstack(NULL, &current));
-	EQ(current.ss_flags, SS_ONSTACK);
-	FAILS(sigaltstack(&alternate, NULL), EPERM);
-	if (signal == SIGSEGV)
-		jump_out(signal);
-	count_signal(signal);
-}
-
-static void set_alternate_stack(void)
-{
-	stack_t old;
-
-	alternate = (stack_t){ .ss_sp = malloc(ALTERNATE_SIZE), .ss_size = 1 };
-	FAILS(sigaltstack(&alternate, NULL), ENOMEM);
-	alternate.ss_size = ALTERNATE_SIZE;
-	OK(sigaltstack(&alternate, &old));
-	EQ(old.ss_flags, SS_DISABLE);
-}
-
-THREAD(wait_on_alternate_stack)
-{
-	set_alternate_stack();
-	return arg ? read_byte(NULL) : linger(NULL);
-}
-
-TEST(alternate_stacks_are_private)
-{
-	pthread_t threads[3];
-	int i;
-
-	OK(pipe(fds));
-	handle(SIGUSR1, check_alternate_stack, SA_ONSTACK | SA_RESTART);
-	set_alternate_stack();
-	threads[0] = pthread_self();
-	threads[1] = spawn(wait_on_alternate_stack, NULL);
-	threads[2] = spawn(wait_on_alternate_stack, "in read");
-	AWAIT(LOAD(ready) == 2);
-	for (i = 0; i < 6; i++)
-		hit(threads[i % 3]);
-}
-
-static int recurse(volatile char *outer)
-{
-	volatile char frame[1024] = { *outer };
-
-	return LOAD(released) ? 0 : recurse(frame) + frame[1];
-}
-
-THREAD(overflow_stack)
-{
-	set_alternate_stack();
-	if (!sigsetjmp(escape, 1))
-		recurse(&byte);
-	CHECK(pthread_equal(LOAD(handled_by), pthread_self()));
-	return NULL;
-}
-
-TEST(stack_overflow_is_caught)
-{
-	pthread_attr_t attr;
-	pthread_t thread;
-
-	handle(SIGSEGV, check_alternate_stack, SA_ONSTACK);
-	OK(pthread_attr_init(&attr));
-	OK(pthread_attr_setstacksize(&attr, 65536));
-	OK(pthread_create(&thread, &attr, overflow_stack, NULL));
-	join(thread);
-	EQ(handled, 1);
 }
 
 static void note_value(int signal UNUSED, siginfo_t *info, void *context UNUSED)
