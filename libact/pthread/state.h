@@ -20,12 +20,12 @@
 /* A priority as a positive number, so that zero can mean none. */
 #define LEVEL_OF(priority) ((priority)-ACT_PRIORITY_MIN + 1)
 
-/* What this layer keeps for a thread, in its TLS. All zeros suit a new thread. */
+/* What this layer keeps for a thread, in its TLS. A new thread's is cleared to zeros. */
 struct state {
 	/* cancel.c */
-	bool at_cancellation_point;
-	bool exiting; /* by pthread_exit(), with @result */
 	void *result;
+	bool exiting; /* by pthread_exit(), with @result */
+	bool at_cancellation_point;
 
 	/* thread.c */
 	bool end_is_watched, ended;
@@ -38,8 +38,8 @@ struct state {
 	size_t guard_size; /* one more than was asked for, or 0 for the default */
 
 	/* mutex.c and protocol.c */
-	unsigned int serial;
 	struct mutex *held;
+	unsigned int serial;
 
 	/* priority.c; @awaited and @next_lender are under its lock */
 	uint8_t policy, ceiling;

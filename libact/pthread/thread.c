@@ -8,7 +8,7 @@
 
 int __cxa_thread_atexit_impl(void (*fn)(void *), void *arg, void *library);
 
-__thread struct state own;
+__thread struct state own __attribute__((tls_model("initial-exec")));
 
 static pthread_t main_thread;
 
