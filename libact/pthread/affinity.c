@@ -205,13 +205,13 @@ int sched_getcpu(void)
 EXPORT(sched_getcpu, "2.6");
 
 #define WITHOUT_SIZE(name, id_type, set_type)        \
-	int name##_old(id_type id, set_type *cpus)   \
+	int name##_old(id_type id, set_type cpus)    \
 	{                                            \
 		return name(id, OLD_SET_SIZE, cpus); \
 	}                                            \
 	EXPORT_OLD(name##_old, name, "2.3.3")
 
-WITHOUT_SIZE(pthread_setaffinity_np, pthread_t, const cpu_set_t);
-WITHOUT_SIZE(pthread_getaffinity_np, pthread_t, cpu_set_t);
-WITHOUT_SIZE(sched_setaffinity, pid_t, const cpu_set_t);
-WITHOUT_SIZE(sched_getaffinity, pid_t, cpu_set_t);
+WITHOUT_SIZE(pthread_setaffinity_np, pthread_t, const cpu_set_t *);
+WITHOUT_SIZE(pthread_getaffinity_np, pthread_t, cpu_set_t *);
+WITHOUT_SIZE(sched_setaffinity, pid_t, const cpu_set_t *);
+WITHOUT_SIZE(sched_getaffinity, pid_t, cpu_set_t *);

@@ -42,10 +42,15 @@ EXPORT_MOVED(pthread_barrier_init, "2.2.5");
 
 int pthread_barrier_wait(pthread_barrier_t *object)
 {
-	_Static_assert(ACT_BARRIER_LAST == PTHREAD_BARRIER_SERIAL_THREAD, "result");
+	int result;
 
-	return native(object) ? act_barrier_wait(native(object)) :
-				NEXT(pthread_barrier_wait)(object);
+	if (!native(object))
+		return NEXT(pthread_barrier_wait)(object);
+
+	result = act_barrier_wait(native(object));
+	if (result == ACT_BARRIER_LAST)
+		return PTHREAD_BARRIER_SERIAL_THREAD;
+	return result;
 }
 EXPORT_MOVED(pthread_barrier_wait, "2.2.5");
 

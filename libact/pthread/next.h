@@ -36,7 +36,7 @@ int __libc_start_main(int (*main)(int, char **, char **), int argc, char **argv,
 	f(sched_setaffinity) f(sched_setparam) f(sched_setscheduler)
 /* clang-format on */
 
-#define NEXT_FIELD(name) __typeof__(name) *name;
+#define NEXT_FIELD(name) __typeof__(name) *(name);
 
 struct next_functions {
 	NEXT_FUNCTIONS(NEXT_FIELD)

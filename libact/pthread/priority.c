@@ -253,7 +253,7 @@ int get_schedule(pthread_t id, int *policy, struct sched_param *param)
 /* What the caller's new thread inherits. Starts libact if need be. */
 int inherit_schedule(struct schedule *schedule)
 {
-	struct sched_param param;
+	struct sched_param param = { 0 };
 	int policy;
 
 	if (is_scheduled(act__self)) {
