@@ -5,7 +5,7 @@
 #include <linux/pid.h>
 #include <linux/uaccess.h>
 
-#include "engine.h"
+#include "events.h"
 
 /*
  * A call can lose its VP before it gets here, say to a seccomp supervisor. The

@@ -21,6 +21,7 @@
 #include <linux/refcount.h>
 #include <linux/sched/act_engine.h>
 #include <linux/sched/signal.h>
+#include <linux/sched/task.h>
 #include <linux/sched_act.h>
 #include <linux/spinlock.h>
 #include <linux/timer.h>
@@ -219,52 +220,6 @@ static inline enum sched_act_state sched_act_state(const struct sched_act *act)
 long sched_act_restart(u64 id, unsigned int flags);
 long sched_act_ctl(unsigned int op, u64 a, u64 b);
 
-/* events.c */
-
-/* Room that only the start of an upcall may use: an overdue Block, and Restarted. */
-#define SCHED_ACT_RESERVED_EVENTS 2
-
-static inline u32 sched_act_unconsumed(const struct sched_act_vp *vp)
-{
-	/* Pairs with user space's release: it has acted on what lies before. */
-	u32 tail = smp_load_acquire(&vp->page->tail);
-
-	return min_t(u32, (u32)READ_ONCE(vp->head) - tail, SCHED_ACT_NR_EVENTS);
-}
-
-static inline u32 sched_act_room(const struct sched_act_vp *vp)
-{
-	return SCHED_ACT_NR_EVENTS - sched_act_unconsumed(vp);
-}
-
-static inline bool sched_act_queue_full(const struct sched_act_vp *vp)
-{
-	return sched_act_room(vp) < SCHED_ACT_RESERVED_EVENTS;
-}
-
-static inline bool sched_act_masked(const struct sched_act_vp *vp)
-{
-	return READ_ONCE(vp->page->mask) || sched_act_queue_full(vp);
-}
-
-static inline bool sched_act_has_backlog(const struct sched_act_vp *vp)
-{
-	return READ_ONCE(vp->notices) || !list_empty(&vp->backlog);
-}
-
-static inline bool sched_act_has_events(const struct sched_act_vp *vp)
-{
-	return sched_act_unconsumed(vp) || sched_act_has_backlog(vp);
-}
-
-void sched_act_post_block(struct sched_act *act);
-void sched_act_post_unblock(struct sched_act *act, u16 flags);
-void sched_act_post_notice(struct sched_act_vp *vp, enum sched_act_notice notice);
-void sched_act_post_owed(struct sched_act *act);
-void sched_act_move_backlog(struct sched_act *act);
-void sched_act_flush(struct sched_act_vp *vp);
-bool sched_act_block_seen(const struct sched_act *act);
-
 /* group.c */
 long sched_act_setup(const struct sched_act_setup __user *usetup, size_t size);
 long sched_act_start(unsigned int fd);
@@ -291,8 +246,17 @@ void sched_act_notify(struct sched_act_vp *vp, enum sched_act_notice notice);
 void sched_act_offer(struct sched_act *act);
 void sched_act_withdraw(struct sched_act *act);
 
-/* handover.c: with or without the lock */
-void sched_act_wake_successor(struct sched_act *act);
+/* For when current, having given way, finds that it will not sleep after all. */
+static inline void sched_act_wake_successor(struct sched_act *act)
+{
+	struct task_struct *next = act->successor;
+
+	if (unlikely(next)) {
+		act->successor = NULL;
+		wake_up_process(next);
+		put_task_struct(next);
+	}
+}
 
 /* Make the holder of @vp pass through sched_act_user_work() soon. */
 static inline void sched_act_interrupt(struct sched_act_vp *vp)

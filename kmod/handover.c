@@ -12,7 +12,7 @@
 #include <linux/sched/task.h>
 #include <linux/wait.h>
 
-#include "engine.h"
+#include "events.h"
 #include "trace.h"
 #include "x86/arch.h"
 
@@ -33,7 +33,7 @@ static void set_vp_state(struct sched_act_vp *vp, enum sched_act_vp_state state)
 {
 	struct sched_act_group *group = vp->group;
 
-	if (vp->state == state)
+	if (likely(vp->state == state))
 		return;
 
 	list_del_init(&vp->node);
@@ -50,7 +50,7 @@ static void set_vp_state(struct sched_act_vp *vp, enum sched_act_vp_state state)
 }
 
 /* Take @act off whatever list it waits on. */
-static void unlink(struct sched_act *act)
+static __always_inline void unlink(struct sched_act *act)
 {
 	switch (sched_act_state(act)) {
 	case SCHED_ACT_STATE_UNBLOCKED:
@@ -69,7 +69,7 @@ static void unlink(struct sched_act *act)
 }
 
 /* Give @vp to @act. The caller sees to it that the task is woken. */
-static void grant(struct sched_act_vp *vp, struct sched_act *act)
+static __always_inline void grant(struct sched_act_vp *vp, struct sched_act *act)
 {
 	enum sched_act_state state = sched_act_state(act);
 	bool fresh = state == SCHED_ACT_STATE_SPARE || state == SCHED_ACT_STATE_IDLE;
@@ -89,7 +89,7 @@ static void grant(struct sched_act_vp *vp, struct sched_act *act)
 }
 
 /* Remember the mask for New: the thread's, not one lent to ppoll() or sigwait(). */
-static void save_sigmask(struct sched_act *act)
+static __always_inline void save_sigmask(struct sched_act *act)
 {
 	struct task_struct *p = act->task;
 
@@ -100,7 +100,7 @@ static void save_sigmask(struct sched_act *act)
 }
 
 /* Take the VP from @act, which is in sched_act_schedule(). */
-static void block(struct sched_act *act)
+static __always_inline void block(struct sched_act *act)
 {
 	struct sched_act_vp *vp = act->vp;
 
@@ -130,7 +130,7 @@ static void block(struct sched_act *act)
 	trace_sched_act_block(act, vp, act->block.syscall);
 }
 
-static struct sched_act *pick_unblocked(struct sched_act_vp *vp)
+static __always_inline struct sched_act *pick_unblocked(struct sched_act_vp *vp)
 {
 	struct sched_act_group *group = vp->group;
 	struct sched_act_vp *other = vp;
@@ -165,7 +165,7 @@ static struct sched_act *pick_fresh(struct sched_act_group *group)
 	return NULL;
 }
 
-static struct sched_act *pick_next(struct sched_act_vp *vp)
+static __always_inline struct sched_act *pick_next(struct sched_act_vp *vp)
 {
 	return pick_unblocked(vp) ?: pick_fresh(vp->group);
 }
@@ -221,7 +221,7 @@ void sched_act_begin(struct sched_act *act)
 }
 
 /* An idle or wanting VP that a woken activation may take. */
-static struct sched_act_vp *pick_vp(struct sched_act *act)
+static __always_inline struct sched_act_vp *pick_vp(struct sched_act *act)
 {
 	struct sched_act_group *group = act->group;
 	struct sched_act_vp *vp = act->vp;
@@ -238,7 +238,7 @@ static struct sched_act_vp *pick_vp(struct sched_act *act)
 	return sched_act_queue_full(vp) ? NULL : vp;
 }
 
-static bool deserves_upcall(struct sched_act *act, u16 flags)
+static __always_inline bool deserves_upcall(struct sched_act *act, u16 flags)
 {
 	if ((flags & SCHED_ACT_EVF_SIGNAL) || act->group->stats.idle_vps)
 		return true;
@@ -251,8 +251,20 @@ static bool deserves_upcall(struct sched_act *act, u16 flags)
 	return act->level >= READ_ONCE(act->vp->page->threshold);
 }
 
+/* @vp is idle or wanting. */
+static noinline void take_vp(struct sched_act *act, struct sched_act_vp *vp)
+{
+	struct sched_act *idler = vp->state == SCHED_ACT_VP_IDLE ? vp->holder : NULL;
+
+	if (vp->state == SCHED_ACT_VP_STALLED)
+		block(vp->holder);
+	grant(vp, act);
+	if (idler)
+		retire(idler);
+}
+
 /* A blocked activation can go on. Returns true if it got a VP at once. */
-bool sched_act_unblock(struct sched_act *act, u16 flags)
+static __always_inline bool unblock(struct sched_act *act, u16 flags)
 {
 	struct sched_act_group *group = act->group;
 	struct sched_act_vp *vp = pick_vp(act);
@@ -264,13 +276,7 @@ bool sched_act_unblock(struct sched_act *act, u16 flags)
 	trace_sched_act_unblock(act, act->vp, !!(flags & SCHED_ACT_EVF_HELD));
 
 	if (vp) {
-		struct sched_act *idler = vp->state == SCHED_ACT_VP_IDLE ? vp->holder : NULL;
-
-		if (vp->state == SCHED_ACT_VP_STALLED)
-			block(vp->holder);
-		grant(vp, act);
-		if (idler)
-			retire(idler);
+		take_vp(act, vp);
 		return true;
 	}
 
@@ -286,6 +292,11 @@ bool sched_act_unblock(struct sched_act *act, u16 flags)
 	if (deserves_upcall(act, flags))
 		sched_act_interrupt(vp);
 	return false;
+}
+
+bool sched_act_unblock(struct sched_act *act, u16 flags)
+{
+	return unblock(act, flags);
 }
 
 /* A signal has come for @act, whose Unblock may have gone without an upcall. */
@@ -306,18 +317,6 @@ void sched_act_give_way(struct sched_act *act, struct sched_act *next)
 	act->successor = get_task_struct(next->task);
 	set_thread_flag(TIF_SCHED_ACT);
 	retire(act);
-}
-
-/* For when current finds that it will not sleep after all. */
-void sched_act_wake_successor(struct sched_act *act)
-{
-	struct task_struct *next = act->successor;
-
-	if (unlikely(next)) {
-		act->successor = NULL;
-		wake_up_process(next);
-		put_task_struct(next);
-	}
 }
 
 /* Current has nothing to do on its VP. */
@@ -517,8 +516,7 @@ static enum sched_act_wake intercept(struct sched_act *act, unsigned int state)
 		return SCHED_ACT_WAKE_PASS;
 	}
 
-	return sched_act_unblock(act, SCHED_ACT_EVF_HELD) ? SCHED_ACT_WAKE_PASS :
-							    SCHED_ACT_WAKE_TAKEN;
+	return unblock(act, SCHED_ACT_EVF_HELD) ? SCHED_ACT_WAKE_PASS : SCHED_ACT_WAKE_TAKEN;
 }
 
 enum sched_act_wake sched_act_wake(struct task_struct *p, unsigned int state)

@@ -15,7 +15,7 @@
 #include <linux/freezer.h>
 #include <linux/task_work.h>
 
-#include "engine.h"
+#include "events.h"
 #include "trace.h"
 #include "x86/arch.h"
 
@@ -52,7 +52,7 @@ static void finish_block(struct sched_act *act)
 	raw_spin_unlock_irq(&act->group->lock);
 }
 
-static void wait_for_vp(struct sched_act *act, struct pt_regs *regs)
+static noinline void wait_for_vp(struct sched_act *act, struct pt_regs *regs)
 {
 	sigset_t blocked = current->blocked;
 
@@ -95,7 +95,7 @@ static bool has_own_sigstack(struct sched_act *act)
 }
 
 /* Take on all that goes with the VP and that a signal frame would record. */
-static void settle(struct sched_act *act, struct pt_regs *regs)
+static noinline void settle(struct sched_act *act, struct pt_regs *regs)
 {
 	struct sched_act_vp *vp = act->vp;
 	const struct sched_act_vp_setup *setup = &vp->setup;
@@ -116,7 +116,13 @@ static void settle(struct sched_act *act, struct pt_regs *regs)
 	}
 
 	act->last_vp = vp;
-	act->settled = true;
+}
+
+/* Restarted on the VP that it left, it has everything already. */
+static bool is_back_home(struct sched_act *act)
+{
+	return act->last_vp == act->vp && act->owes == SCHED_ACT_EV_RESTARTED &&
+	       (current->sas_ss_size || !act->vp->setup.sigstack_size);
 }
 
 static bool wants_upcall(struct sched_act *act, struct pt_regs *regs)
@@ -128,7 +134,10 @@ static bool wants_upcall(struct sched_act *act, struct pt_regs *regs)
 /* This may fault and block like any other access to user memory. */
 static bool store_frame(struct pt_regs *regs)
 {
-	sched_act_abort_rseq(regs);
+#ifdef CONFIG_RSEQ
+	if (current->rseq)
+		sched_act_abort_rseq(regs);
+#endif
 	if (likely(!sched_act_arch_store_frame(regs)))
 		return true;
 
@@ -183,8 +192,9 @@ void sched_act_return_to_user(struct sched_act *act, struct pt_regs *regs, unsig
 	if (sched_act_state(act) != SCHED_ACT_STATE_RUNNING)
 		wait_for_vp(act, regs);
 	sched_act_wake_successor(act);
-	if (!act->settled)
+	if (!act->settled && !is_back_home(act))
 		settle(act, regs);
+	act->settled = true;
 
 	if ((ti_work | read_thread_flags()) & EARLIER_WORK)
 		return;

@@ -74,7 +74,7 @@ struct act_fifo {
 /*
  * A shortcut past the operations. While @state is 0, libact may lock the lane, append a thread
  * of priority 0 that is not pinned in place of enqueue() returning ACT_NOTIFY_ANY, and take the
- * first thread in place of pick().
+ * first thread in place of pick(). It also takes it that such a thread is not ACT_PREEMPTED.
  */
 struct act_lane {
 	unsigned int state;

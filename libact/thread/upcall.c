@@ -51,7 +51,8 @@ static COLD void observe(struct vp *vp, const struct sched_act_event *event)
 	act__call_saving_vectors(call_observer, &upcall);
 }
 
-static void on_block(struct vp *vp, struct act_thread *thread, const struct sched_act_event *event)
+static ALWAYS_INLINE void on_block(struct vp *vp, struct act_thread *thread,
+				   const struct sched_act_event *event)
 {
 	act_spin_lock(&thread->block_lock);
 	thread->block_syscall = event->syscall;
@@ -64,7 +65,7 @@ static void on_block(struct vp *vp, struct act_thread *thread, const struct sche
 	act_spin_unlock(&thread->block_lock);
 }
 
-static void on_unblock(struct act_thread *thread, uint64_t id)
+static ALWAYS_INLINE void on_unblock(struct act_thread *thread, uint64_t id)
 {
 	bool ready = false;
 
@@ -80,7 +81,7 @@ static void on_unblock(struct act_thread *thread, uint64_t id)
 		make_ready(thread, ACT_UNBLOCKED);
 }
 
-static void on_restarted(struct vp *vp, struct act_thread *self)
+static ALWAYS_INLINE void on_restarted(struct vp *vp, struct act_thread *self)
 {
 	bool scheduled;
 
@@ -103,6 +104,14 @@ static void on_restarted(struct vp *vp, struct act_thread *self)
 			   (scheduled ? WORK_RETURNED_QUEUED : WORK_RETURNED);
 }
 
+static ALWAYS_INLINE void on_kick(struct vp *vp)
+{
+	vp->work |= WORK_PREEMPT;
+	/* As a notice, it is acted on after the Block that may follow it. */
+	if (unlikely(READ_ONCE(act__runtime.unattended) || act__probes))
+		__atomic_fetch_or(&vp->notices, WORK_PREEMPT, __ATOMIC_RELAXED);
+}
+
 static ALWAYS_INLINE void handle(struct vp *vp, const struct sched_act_event *event)
 {
 	struct act_thread *thread = (struct act_thread *)event->cookie;
@@ -116,7 +125,7 @@ static ALWAYS_INLINE void handle(struct vp *vp, const struct sched_act_event *ev
 	else if (event->type == SCHED_ACT_EV_TIMER)
 		vp->work |= event->flags & SCHED_ACT_EVF_ALARM ? WORK_ALARM : WORK_QUANTUM;
 	else if (event->type == SCHED_ACT_EV_KICK)
-		__atomic_fetch_or(&vp->notices, WORK_PREEMPT, __ATOMIC_RELAXED);
+		on_kick(vp);
 }
 
 static NOINLINE void take_notices(struct vp *vp)
@@ -128,31 +137,48 @@ static NOINLINE void take_notices(struct vp *vp)
 		act__prod_listed();
 }
 
-/* Consume all events, leaving in vp->work what they ask of the VP. Never switches. */
-void act__drain(struct vp *vp)
+static ALWAYS_INLINE void consume(struct vp *vp, bool watched)
 {
 	struct sched_act_page *page = &vp->page;
-	uint32_t tail = page->tail;
+	uint32_t tail = page->tail, head = load_acquire(&page->head);
 
-	(void)xchg(&page->pending, 0);
-	for (;;) {
-		while (tail != load_acquire(&page->head)) {
-			const struct sched_act_event *event =
-				&page->events[tail % SCHED_ACT_NR_EVENTS];
+	for (; tail != head; tail++) {
+		const struct sched_act_event *event = &page->events[tail % SCHED_ACT_NR_EVENTS];
 
-			if (unlikely(act__runtime.observer))
-				observe(vp, event);
+		if (watched && act__runtime.observer)
+			observe(vp, event);
+		if (watched)
 			probe(PROBE_UPCALL, (struct act_thread *)event->cookie, (uintptr_t)event);
-			handle(vp, event);
-			store_release(&page->tail, ++tail);
-		}
-		if (likely(!READ_ONCE(page->backlog)))
-			break;
-		act_ctl(SCHED_ACT_FLUSH, 0, 0);
+		handle(vp, event);
 	}
+	store_release(&page->tail, tail);
+}
+
+static NOINLINE void consume_slowly(struct vp *vp)
+{
+	consume(vp, true);
+	while (load_acquire(&vp->page.backlog)) {
+		act_ctl(SCHED_ACT_FLUSH, 0, 0);
+		consume(vp, true);
+	}
+}
+
+/* Consume the events so far, leaving in vp->work what they ask of the VP. Never switches. */
+static ALWAYS_INLINE void drain(struct vp *vp)
+{
+	(void)xchg(&vp->page.pending, 0);
+	if (unlikely(act__runtime.observer || act__probes || load_acquire(&vp->page.backlog)))
+		consume_slowly(vp);
+	else
+		consume(vp, false);
 
 	if (unlikely(READ_ONCE(vp->notices)))
 		take_notices(vp);
+}
+
+void act__drain(struct vp *vp)
+{
+	drain(vp);
 }
 
 /*
@@ -192,7 +218,7 @@ static bool must_give_way(struct vp *vp, struct act_thread *self, enum act_reaso
 }
 
 /* Act on vp->work. Returns the thread to run, which may be @self or NULL. */
-static struct act_thread *decide(struct vp *vp, struct act_thread *self)
+static ALWAYS_INLINE struct act_thread *decide(struct vp *vp, struct act_thread *self)
 {
 	unsigned int work = vp->work;
 	enum act_reason why = work & WORK_QUANTUM ? ACT_EXPIRED : ACT_PREEMPTED;
@@ -212,6 +238,9 @@ static struct act_thread *decide(struct vp *vp, struct act_thread *self)
 		return NULL;
 	}
 
+	/* While a lane is open, nothing that is queued outranks a thread that fits it. */
+	if (!(work & WORK_QUANTUM) && fits_lane(self) && !READ_ONCE(READ_ONCE(vp->lane)->state))
+		return self;
 	if (!(work & (WORK_PREEMPT | WORK_QUANTUM)) || !must_give_way(vp, self, why))
 		return self;
 
@@ -257,7 +286,7 @@ static ALWAYS_INLINE void serve(bool vectors_live)
 	struct act_thread *self = act__self, *next = self;
 	struct vp *vp = this_vp();
 
-	act__drain(vp);
+	drain(vp);
 	if (unlikely(vp->work & (WORK_ALARM | WORK_STASH)))
 		call(vectors_live, do_chores, vp);
 	if (vp->work & WORK_QUANTUM)
