@@ -14,7 +14,7 @@ static void *reader(void *buffer)
 
 static void *writer(void *text)
 {
-	return write(fds[1], text, strlen(text)) > 0 ? text : NULL;
+	return write(fds[1], text, strlen((char *)text)) > 0 ? text : NULL;
 }
 
 int main(void)

@@ -134,7 +134,10 @@ struct act_policy {
 	/* Optional: the CPU to keep @vp on, or -1. Called after init(), like it unmasked. */
 	int (*cpu)(unsigned int vp);
 
-	void *reserved[6];
+	/* Optional: why init() has just failed, in words. */
+	const char *(*error)(void);
+
+	void *reserved[5];
 };
 
 /* A queue per VP, strict priorities, and stealing by VPs that have less to do. */
@@ -148,6 +151,9 @@ const struct act_policy *act_policy_current(void);
 
 /* From an operation: notify one more VP, in the form that enqueue() returns. */
 void act_policy_notify(int whom);
+
+/* From an operation: act_sem_post(). It may call enqueue(), so hold none of the policy's locks. */
+int act_policy_post(act_sem_t *sem);
 
 /* From a thread: call @fn as an operation would be called, to work on the policy's data. */
 void act_policy_call(void (*fn)(void *arg, unsigned int vp), void *arg);

@@ -317,6 +317,24 @@ static int note_tls_block(struct dl_phdr_info *info, size_t size, void *all_stat
 	return 0;
 }
 
+static int asks_for_executable_stack(struct dl_phdr_info *info, size_t size, void *unused)
+{
+	int i;
+
+	(void)size;
+	(void)unused;
+	for (i = 0; i < info->dlpi_phnum; i++) {
+		if (info->dlpi_phdr[i].p_type == PT_GNU_STACK)
+			return !!(info->dlpi_phdr[i].p_flags & PF_X);
+	}
+	return 0;
+}
+
+bool act__glibc_executable_stacks(void)
+{
+	return dl_iterate_phdr(asks_for_executable_stack, NULL);
+}
+
 static void survey_tls(void)
 {
 	size_t generation = READ_ONCE(glibc.tls->generation);

@@ -32,6 +32,9 @@ HIDDEN void act__glibc_reset(void);
  */
 HIDDEN int act__glibc_init(const void *self);
 
+/* Does a loaded object run code on its stack, as GCC's nested functions do? */
+HIDDEN bool act__glibc_executable_stacks(void);
+
 /* Room for a TCB and the static TLS below it, alignment included. */
 HIDDEN size_t act__tcb_size(void);
 

@@ -73,13 +73,11 @@ int act__sem_wait_interruptible(act_sem_t *sem, uint64_t deadline)
 	return err;
 }
 
-int act_sem_post(act_sem_t *sem)
+static ALWAYS_INLINE int post(act_sem_t *sem)
 {
 	struct act_thread *head, *waiter;
 	int err = 0;
 
-	current_thread();
-	mask();
 	head = waitq_lock(&sem->waiters);
 	waiter = waitq_claim(&head);
 	if (!waiter && unlikely(sem->value == ACT_SEM_MAX))
@@ -90,8 +88,23 @@ int act_sem_post(act_sem_t *sem)
 
 	if (waiter)
 		resume(waiter);
+	return err;
+}
+
+int act_sem_post(act_sem_t *sem)
+{
+	int err;
+
+	current_thread();
+	mask();
+	err = post(sem);
 	unmask();
 	return err;
+}
+
+int act_policy_post(act_sem_t *sem)
+{
+	return post(sem);
 }
 
 unsigned int act_sem_value(const act_sem_t *sem)

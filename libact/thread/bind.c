@@ -17,6 +17,7 @@ static void *task_main(void *arg)
 		act__relax(&spins);
 
 	act__glibc_disown();
+	act__restore_affinity();
 	thread->home = &home;
 	act__make_foreign(thread);
 	mask();

@@ -107,6 +107,10 @@ static void disown(void *thread)
 	if (!self->foreign)
 		return;
 
+	mask();
+	probe(PROBE_EXIT, self, 0);
+	unmask();
+
 	/* A later destructor that calls libact is adopted again. */
 	act__self = NULL;
 	self->life = 0;
@@ -123,7 +127,7 @@ void act__foreign_reset(void)
 	free_lock = 0;
 }
 
-enum wake act__foreign_wait(struct act_thread *self, uint64_t deadline)
+static enum wake wait_on_futex(struct act_thread *self, uint64_t deadline)
 {
 	uint32_t wake;
 
@@ -144,6 +148,14 @@ enum wake act__foreign_wait(struct act_thread *self, uint64_t deadline)
 	if (wake == (WAKE_INTERRUPT | WAKE_RESUMED))
 		vp_defer(this_vp(), 0);
 	return wake & ~WAKE_RESUMED;
+}
+
+enum wake act__foreign_wait(struct act_thread *self, uint64_t deadline)
+{
+	enum wake how = wait_on_futex(self, deadline);
+
+	probe(PROBE_SWITCH, self, 0);
+	return how;
 }
 
 void act__foreign_resume(struct act_thread *thread)

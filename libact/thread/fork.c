@@ -53,6 +53,7 @@ static void after_fork(void)
 	act__probes = 0;
 	act__vps = (struct vps){ 0 };
 	act__idle_reset();
+	act__restore_affinity();
 	act__stacks_reset();
 	act__foreign_reset();
 	act__interrupts_reset();

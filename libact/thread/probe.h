@@ -24,10 +24,11 @@ enum probe {
 	PROBE_IDLE,
 	/* @thread has a new name. This one is called unmasked. */
 	PROBE_NAME,
+	NR_PROBES
 };
 
 extern HIDDEN uint8_t act__probes;
-extern HIDDEN void (*act__probe_sink)(enum probe probe, struct act_thread *thread, uintptr_t arg);
+extern HIDDEN void (*act__probe_sinks[NR_PROBES])(struct act_thread *thread, uintptr_t arg);
 
 /*
  * Unmasked: turn on the probes whose bits are set. PROBE_SWITCH and PROBE_READY cost nothing while
@@ -38,7 +39,7 @@ HIDDEN void act__set_probes(uint8_t probes);
 static ALWAYS_INLINE void probe(enum probe which, struct act_thread *thread, uintptr_t arg)
 {
 	if (unlikely(act__probes & 1 << which))
-		act__probe_sink(which, thread, arg);
+		act__probe_sinks[which](thread, arg);
 }
 
 #endif /* LIBACT_THREAD_PROBE_H */

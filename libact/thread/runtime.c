@@ -186,6 +186,8 @@ static int start(struct act_thread *self, struct act_config *config)
 		return err;
 
 	act__cpu_init();
+	act__save_affinity();
+	act__runtime.executable_stacks = act__glibc_executable_stacks();
 	act__runtime.valgrind = act__under_valgrind();
 	act__vps.main = act__vp_main;
 	act__vps.make = make_vp;
@@ -196,7 +198,8 @@ static int start(struct act_thread *self, struct act_config *config)
 	err = config->policy->init ? config->policy->init(config->vps) : 0;
 	if (err)
 		return act__fail(err, "the policy %s did not start: %s",
-				 config->policy->name ?: "without a name", strerror(err));
+				 config->policy->name ?: "without a name",
+				 config->policy->error ? config->policy->error() : strerror(err));
 
 	for (i = 0; i < config->vps; i++)
 		act__vps.holder[i]->cpu = config->policy->cpu ? config->policy->cpu(i) : -1;

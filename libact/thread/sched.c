@@ -15,7 +15,7 @@
 #define SEARCH_ROUNDS 64
 
 uint8_t act__probes;
-void (*act__probe_sink)(enum probe probe, struct act_thread *thread, uintptr_t arg);
+void (*act__probe_sinks[NR_PROBES])(struct act_thread *thread, uintptr_t arg);
 
 void act__notify(int whom)
 {

@@ -79,6 +79,8 @@ static bool map_chunk(struct pool *pool, size_t slot)
 		return false;
 
 	raw_syscall(SYS_madvise, chunk, size, MADV_NOHUGEPAGE);
+	if (act__runtime.executable_stacks)
+		raw_syscall(SYS_mprotect, chunk, size, PROT_READ | PROT_WRITE | PROT_EXEC);
 	pool->unused = chunk;
 	pool->unused_end = chunk + size;
 	return true;

@@ -222,9 +222,6 @@ static NOINLINE int alloc_with_attr(struct act_thread **result, const struct act
 	struct act_thread *thread;
 	unsigned int class;
 
-	if (!valid_attr(attr))
-		return EINVAL;
-
 	class = stack_class(attr);
 	thread = class < NR_STACK_CLASSES ? alloc_thread(class) : NULL;
 	if (!thread)
@@ -256,7 +253,7 @@ static NOINLINE int alloc_with_attr(struct act_thread **result, const struct act
 }
 
 static ALWAYS_INLINE int prepare(struct act_thread **result, const struct act_attr *attr,
-				 void *(*fn)(void *), void *arg)
+				 bool checked, void *(*fn)(void *), void *arg)
 {
 	struct act_thread *self = current_thread(), *thread, *custom;
 	int err;
@@ -270,6 +267,8 @@ static ALWAYS_INLINE int prepare(struct act_thread **result, const struct act_at
 	}
 
 	if (attr) {
+		if (!checked && !valid_attr(attr))
+			return EINVAL;
 		err = alloc_with_attr(&custom, attr, self);
 		if (err)
 			return err;
@@ -330,7 +329,7 @@ static NOINLINE int create(act_t *result, const struct act_attr *attr, void *(*f
 			   void *arg)
 {
 	struct act_thread *thread;
-	int err = prepare(&thread, attr, fn, arg);
+	int err = prepare(&thread, attr, false, fn, arg);
 
 	if (unlikely(err))
 		return err;
@@ -382,7 +381,7 @@ int act_create(act_t *result, const struct act_attr *attr, void *(*fn)(void *), 
 
 int act__create_prepare(act_t *thread, const struct act_attr *attr, void *(*fn)(void *), void *arg)
 {
-	return prepare(thread, attr, fn, arg);
+	return prepare(thread, attr, true, fn, arg);
 }
 
 void act__set_initial_sigmask(act_t thread, uint64_t sigmask)

@@ -141,7 +141,7 @@ struct runtime {
 	/* Counts forks, so that higher layers can tell when their state is a parent's. */
 	unsigned int epoch;
 	int pid;
-	bool valgrind;
+	bool valgrind, executable_stacks;
 	uint64_t quantum_ns;
 	const struct act_policy *chosen_policy;
 	struct act_thread *main;

@@ -40,6 +40,22 @@ void act__vp_enlist(struct vp *vp)
 	store_release(&act__vps.all, vp);
 }
 
+/* What the process was allowed before any VP was tied to a CPU. */
+static cpu_set_t first_affinity;
+static bool tied;
+
+void act__save_affinity(void)
+{
+	raw_syscall(SYS_sched_getaffinity, 0, sizeof(first_affinity), &first_affinity);
+}
+
+/* For a kernel task that was made by a VP's holder, and is none itself. */
+void act__restore_affinity(void)
+{
+	if (READ_ONCE(tied))
+		raw_syscall(SYS_sched_setaffinity, 0, sizeof(first_affinity), &first_affinity);
+}
+
 /* Affinity belongs to kernel tasks, so each one that takes a VP must follow it to its CPU. */
 void act__vp_keep_cpu(struct vp *vp)
 {
@@ -52,6 +68,7 @@ void act__vp_keep_cpu(struct vp *vp)
 	if (cpu == vp->cpu && vp->tid)
 		return;
 
+	WRITE_ONCE(tied, true);
 	vp->tid = (int)raw_syscall(SYS_gettid);
 	for (i = 0; i < ARRAY_SIZE(set); i++)
 		WRITE_ONCE(set[i], i == (size_t)vp->cpu / 64 ? 1ULL << vp->cpu % 64 : 0);

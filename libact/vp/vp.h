@@ -51,6 +51,7 @@ struct vp {
 			uint64_t traits; /* of the last thread; see thread.h */
 			uint64_t sigmask; /* as the kernel has it */
 			struct act_lane *lane; /* set by anyone */
+			struct ring *ring; /* see trace/ring.h */
 			unsigned int nr_free_threads;
 			struct act_thread *free_threads[VP_STACK_CLASSES];
 
@@ -174,6 +175,8 @@ HIDDEN struct vp *act__vp_alloc(unsigned int index);
 HIDDEN void act__vp_free(struct vp *vp);
 HIDDEN void act__vp_enlist(struct vp *vp);
 HIDDEN void act__vp_keep_cpu(struct vp *vp);
+HIDDEN void act__save_affinity(void);
+HIDDEN void act__restore_affinity(void);
 
 /* idle.c; masked */
 HIDDEN void act__idle_reset(void);
