@@ -38,7 +38,7 @@ static ALWAYS_INLINE int take(act_sem_t *sem, enum patience patience, uint64_t d
 	return err;
 }
 
-int act_sem_wait_until(act_sem_t *sem, uint64_t deadline)
+NOINLINE int act_sem_wait_until(act_sem_t *sem, uint64_t deadline)
 {
 	int err;
 
@@ -48,9 +48,44 @@ int act_sem_wait_until(act_sem_t *sem, uint64_t deadline)
 	return err;
 }
 
+static NOINLINE int unmask_and_wait(act_sem_t *sem)
+{
+	unmask();
+	return act_sem_wait_until(sem, ACT_FOREVER);
+}
+
+static NOINLINE int wait_again(struct act_thread *self)
+{
+	act_sem_t *sem = (act_sem_t *)self->waitq;
+
+	act__waitq_leave(self);
+	return unmask_and_wait(sem);
+}
+
+/* The fast paths, for a semaphore with at most one waiter, save no registers for the slow ones. */
 int act_sem_wait(act_sem_t *sem)
 {
-	return likely(!take(sem, WAIT, ACT_FOREVER)) ? 0 : act_sem_wait_until(sem, ACT_FOREVER);
+	struct act_thread *self = act__self, *head = NULL;
+
+	if (unlikely(!self || self->foreign || act__probes))
+		return act_sem_wait_until(sem, ACT_FOREVER);
+
+	mask();
+	if (unlikely(!cas(&sem->waiters.word, 0, WAITQ_LOCKED)))
+		return unmask_and_wait(sem);
+
+	if (sem->value) {
+		WRITE_ONCE(sem->value, sem->value - 1);
+		waitq_unlock(&sem->waiters, NULL);
+	} else {
+		waitq_add(&sem->waiters, &head, self, WAIT_SEM, false);
+		waitq_unlock(&sem->waiters, head);
+		switch_away(self);
+		if (unlikely(self->wake != WAKE_SIGNALLED))
+			return wait_again(self);
+	}
+	unmask();
+	return 0;
 }
 
 int act_sem_trywait(act_sem_t *sem)
@@ -73,13 +108,11 @@ int act__sem_wait_interruptible(act_sem_t *sem, uint64_t deadline)
 	return err;
 }
 
-static ALWAYS_INLINE int post(act_sem_t *sem)
+static int post(act_sem_t *sem, struct act_thread *head)
 {
-	struct act_thread *head, *waiter;
+	struct act_thread *waiter = waitq_claim(&head);
 	int err = 0;
 
-	head = waitq_lock(&sem->waiters);
-	waiter = waitq_claim(&head);
 	if (!waiter && unlikely(sem->value == ACT_SEM_MAX))
 		err = EOVERFLOW;
 	else if (!waiter)
@@ -91,20 +124,47 @@ static ALWAYS_INLINE int post(act_sem_t *sem)
 	return err;
 }
 
-int act_sem_post(act_sem_t *sem)
+int act_policy_post(act_sem_t *sem)
+{
+	return post(sem, waitq_lock(&sem->waiters));
+}
+
+/* @locked says whether the caller has masked and has the queue's lock. */
+static NOINLINE int post_slowly(act_sem_t *sem, bool locked)
 {
 	int err;
 
 	current_thread();
 	mask();
-	err = post(sem);
+	err = locked ? post(sem, waitq_head(&sem->waiters)) : act_policy_post(sem);
 	unmask();
 	return err;
 }
 
-int act_policy_post(act_sem_t *sem)
+int act_sem_post(act_sem_t *sem)
 {
-	return post(sem);
+	struct act_thread *waiter;
+
+	if (unlikely(!act__self))
+		return post_slowly(sem, false);
+
+	mask();
+	if (unlikely(test_and_set_low_bit(&sem->waiters.word)))
+		return post_slowly(sem, false);
+
+	waiter = waitq_head(&sem->waiters);
+	if (!waiter && likely(sem->value < ACT_SEM_MAX)) {
+		WRITE_ONCE(sem->value, sem->value + 1);
+		waitq_unlock(&sem->waiters, NULL);
+	} else if (likely(waiter && waiter->wait_next == waiter && claim(waiter, WAKE_SIGNALLED))) {
+		waiter->waitq = NULL;
+		waitq_unlock(&sem->waiters, NULL);
+		resume(waiter);
+	} else {
+		return post_slowly(sem, true);
+	}
+	unmask();
+	return 0;
 }
 
 unsigned int act_sem_value(const act_sem_t *sem)

@@ -321,7 +321,7 @@ static void serve_freely(void *unused)
 	serve(false);
 }
 
-void act__serve_events(void)
+NOINLINE void act__serve_events(void)
 {
 	do {
 		mask();

@@ -18,12 +18,18 @@ HIDDEN void act__waitq_contended(struct act_waitq *queue);
 HIDDEN struct act_thread *act__waitq_insert(struct act_thread *head, struct act_thread *thread,
 					    bool first);
 
+/* Of a queue that the caller has locked. */
+static ALWAYS_INLINE struct act_thread *waitq_head(struct act_waitq *queue)
+{
+	return (struct act_thread *)(READ_ONCE(queue->word) - WAITQ_LOCKED);
+}
+
 /* Returns the head, which the caller keeps up to date and passes to waitq_unlock(). */
 static ALWAYS_INLINE struct act_thread *waitq_lock(struct act_waitq *queue)
 {
 	if (unlikely(test_and_set_low_bit(&queue->word)))
 		act__waitq_contended(queue);
-	return (struct act_thread *)(READ_ONCE(queue->word) - WAITQ_LOCKED);
+	return waitq_head(queue);
 }
 
 static ALWAYS_INLINE void waitq_unlock(struct act_waitq *queue, struct act_thread *head)

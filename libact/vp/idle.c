@@ -96,7 +96,7 @@ uint64_t act__all_idle_period(void)
 	return period;
 }
 
-void act__wake_any_vp(void)
+NOINLINE void act__wake_any_vp(void)
 {
 	struct vp *vp;
 
