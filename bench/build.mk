@@ -27,7 +27,7 @@ bench-docs: ## Write the latest benchmark results into docs/performance.md
 # bench_program FLAGS,LIBRARIES
 define bench_program
 @mkdir -p $(@D)
-$(CC) $(CPPFLAGS) $(CFLAGS) $(1) $(LDFLAGS) -Wl,-z,now -o $@ $< $(BENCH_HARNESS) $(2)
+$(CC) $(CPPFLAGS) $(CFLAGS) $(1) $(LDFLAGS) -Wl,-z,now -o $@ $< $(filter %.o,$^) $(2)
 endef
 
 $(BENCH_OUT)/%-act: bench/workloads/%.c $(BENCH_HARNESS) | $(LIBACT_SO)
@@ -48,4 +48,4 @@ $(BENCH_OUT)/go-peer: $(wildcard bench/peers/go/*.go)
 
 $(BENCH_OUT)/fiber-peer: bench/peers/fiber.cc $(BENCH_HARNESS)
 	$(CXX) $(CPPFLAGS) -O2 -DNDEBUG -Wall -Wextra $(LDFLAGS) -Wl,-z,now -o $@ $< \
-		$(BENCH_HARNESS) -lboost_fiber -lboost_context -pthread
+		$(filter %.o,$^) -lboost_fiber -lboost_context -pthread

@@ -5,7 +5,6 @@ package main
 import (
 	"runtime"
 	"sync"
-	"sync/atomic"
 )
 
 func init() {
@@ -15,15 +14,16 @@ func init() {
 	workloads["mutex"] = func(int) { measure("time", 1, mutex) }
 }
 
+// yield shares a plain variable, as the other libraries do: it runs on one CPU.
 func yield(ops int) {
 	var latest int32
 	switches := make(chan int, 2)
 	takeTurns := func(self int32) {
 		count := 0
 		for i := 0; i < ops; i++ {
-			atomic.StoreInt32(&latest, self)
+			latest = self
 			runtime.Gosched()
-			if atomic.LoadInt32(&latest) != self {
+			if latest != self {
 				count++
 			}
 		}
