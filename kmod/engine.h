@@ -166,6 +166,7 @@ struct sched_act_vp {
  * struct sched_act_group - the activation state of a process
  * @refs: one for the file, one for each activation, and passing ones
  * @mm: the address space that set it up
+ * @user: who is charged for its pages
  * @new_entry: entry point for New
  * @upcall_entry: entry point for the other upcalls
  * @nr_vps: size of @vps
@@ -189,6 +190,7 @@ struct sched_act_vp {
 struct sched_act_group {
 	refcount_t refs;
 	struct mm_struct *mm;
+	struct user_struct *user;
 	unsigned long new_entry;
 	unsigned long upcall_entry;
 	unsigned int nr_vps;

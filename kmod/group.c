@@ -6,6 +6,7 @@
 #include <linux/mm.h>
 #include <linux/module.h>
 #include <linux/sched/mm.h>
+#include <linux/sched/user.h>
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
@@ -14,6 +15,26 @@
 #include "x86/arch.h"
 
 static_assert(sizeof(struct sched_act_page) == PAGE_SIZE);
+
+static void uncharge(struct user_struct *user, unsigned int pages)
+{
+	atomic_long_sub(pages, &user->locked_vm);
+	free_uid(user);
+}
+
+/* The shared pages cannot be swapped, and outlive the process if it passes the descriptor on. */
+static struct user_struct *charge(unsigned int pages)
+{
+	struct user_struct *user = get_current_user();
+
+	if (atomic_long_add_return(pages, &user->locked_vm) <= rlimit(RLIMIT_MEMLOCK) >>
+		    PAGE_SHIFT ||
+	    capable(CAP_IPC_LOCK))
+		return user;
+
+	uncharge(user, pages);
+	return NULL;
+}
 
 void sched_act_put_group(struct sched_act_group *group)
 {
@@ -31,7 +52,7 @@ void sched_act_put_group(struct sched_act_group *group)
 	for (i = 0; i < group->nr_vps; i++)
 		free_page((unsigned long)group->vps[i].page);
 
-	account_locked_vm(group->mm, group->nr_vps, false);
+	uncharge(group->user, group->nr_vps);
 	put_cred(group->cred);
 	mmdrop(group->mm);
 	kvfree_rcu(group, rcu);
@@ -175,6 +196,7 @@ long sched_act_setup(const struct sched_act_setup __user *usetup, size_t size)
 	unsigned int i, max_vps = READ_ONCE(sched_act_max_vps);
 	struct sched_act_group *group;
 	struct sched_act_setup setup;
+	struct user_struct *user;
 	int ret;
 
 	if (!sched_act_arch_supported())
@@ -191,16 +213,16 @@ long sched_act_setup(const struct sched_act_setup __user *usetup, size_t size)
 	if (setup.nr_vps > max_vps)
 		return -EPERM;
 
-	/* The pages cannot be swapped, and are in nobody's resident set until mapped. */
-	ret = account_locked_vm(current->mm, setup.nr_vps, true);
-	if (ret)
-		return ret;
+	user = charge(setup.nr_vps);
+	if (!user)
+		return -ENOMEM;
 
 	group = alloc_group(&setup);
 	if (!group) {
-		account_locked_vm(current->mm, setup.nr_vps, false);
+		uncharge(user, setup.nr_vps);
 		return -ENOMEM;
 	}
+	group->user = user;
 
 	for (i = 0; i < setup.nr_vps && !ret; i++)
 		ret = setup_vp(&group->vps[i], u64_to_user_ptr(setup.vps + (u64)i * setup.vp_size),

@@ -200,7 +200,7 @@ void sched_act_return_to_user(struct sched_act *act, struct pt_regs *regs, unsig
 		return;
 
 	/* The restart block is this task's, and an upcall could move the thread to another. */
-	if (unlikely(act->owes && sched_act_arch_resume_restart_block(regs)))
+	if (unlikely(sched_act_arch_resume_restart_block(regs)))
 		return;
 
 	if (unlikely(sched_act_short_of_spares(act->group)) && sched_act_replenish(act))

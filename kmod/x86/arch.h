@@ -52,19 +52,18 @@ static inline void sched_act_arch_repeat_syscall(struct pt_regs *regs)
 	regs->ip -= SCHED_ACT_SYSCALL_SIZE;
 }
 
-/* Is the next instruction the restart_syscall() that an interrupted call was wound back to? */
-static inline bool sched_act_arch_before_restart_block(struct pt_regs *regs)
-{
-	return regs->ax == __NR_restart_syscall && regs->cx == regs->ip + SCHED_ACT_SYSCALL_SIZE;
-}
-
-/* If so, make that call here, and return true. May sleep. */
+/*
+ * If the next instruction is the restart_syscall() that an interrupted call was wound
+ * back to, make that call here and return true. May sleep.
+ */
 static inline bool sched_act_arch_resume_restart_block(struct pt_regs *regs)
 {
-	if (likely(!sched_act_arch_before_restart_block(regs)) ||
-	    syscall_get_nr(current, regs) == -1)
+	if (likely(regs->ax != __NR_restart_syscall) ||
+	    regs->cx != regs->ip + SCHED_ACT_SYSCALL_SIZE)
 		return false;
 
+	/* An interrupt or a fault may have come in between. */
+	regs->orig_ax = __NR_restart_syscall;
 	regs->ip = regs->cx;
 	regs->ax = current->restart_block.fn(&current->restart_block);
 	return true;
@@ -103,8 +102,7 @@ static inline bool sched_act_arch_can_interrupt(struct pt_regs *regs)
 	if (current->utask && current->utask->active_uprobe)
 		return false;
 #endif
-	return user_64bit_mode(regs) && !(regs->flags & X86_EFLAGS_TF) &&
-	       !sched_act_arch_before_restart_block(regs);
+	return user_64bit_mode(regs) && !(regs->flags & X86_EFLAGS_TF);
 }
 
 static inline unsigned long __user *sched_act_arch_frame(struct pt_regs *regs)
