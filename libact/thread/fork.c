@@ -30,7 +30,10 @@ static void keep_caller(struct act_thread *self)
 	self->traits &= TRAIT_LEVEL;
 	self->life = LIFE_USED | LIFE_DETACHED;
 	self->exit_waiters.word = 0;
+	/* If fork() slept, the copy was made in the middle of that block. */
 	self->block_lock = 0;
+	self->block_id = 0;
+	self->scheduled = false;
 	self->cpu_ns = 0;
 	self->cpu_mark = 0;
 	self->listed = false;
