@@ -26,7 +26,7 @@ static struct sigaction wrapper(void (*fn)(int, siginfo_t *, void *), int flags)
 {
 	struct sigaction action = { .sa_sigaction = fn, .sa_flags = SA_SIGINFO | flags };
 
-	*sigset_word(&action.sa_mask) = ALL_SIGNALS | SIGNAL_BIT(SIGNAL_DOORBELL);
+	*sigset_word(&action.sa_mask) = WRAPPER_SIGMASK;
 	return action;
 }
 

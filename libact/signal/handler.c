@@ -96,7 +96,7 @@ static void stash(struct act_thread *self, const siginfo_t *info, ucontext_t *co
 	} else {
 		raw_syscall(SYS_rt_sigqueueinfo, tid, info->si_signo, info);
 	}
-	*sigmask = ALL_SIGNALS | SIGNAL_BIT(SIGNAL_DOORBELL);
+	*sigmask = WRAPPER_SIGMASK;
 
 	__atomic_fetch_or(&vp->notices, WORK_STASH, __ATOMIC_SEQ_CST);
 	WRITE_ONCE(vp->page.pending, 1);

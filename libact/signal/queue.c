@@ -223,6 +223,13 @@ static void put_first(struct thread_signals *signals, struct queued_signal *last
 	last->next = NULL;
 }
 
+/* An upcall can come between a signal's frame and its wrapper, which has yet to read @lodged. */
+static bool may_be_in_wrapper(struct act_thread *self)
+{
+	return !(WRAPPER_SIGMASK & ~self->sigmask) &&
+	       (READ_ONCE(self->life) & (LIFE_USED | LIFE_ENDING)) == LIFE_USED;
+}
+
 /* @self is leaving its kernel task: take along what is lodged there, and any of @signals. */
 void act__signals_retrieve(struct act_thread *self, uint64_t signals)
 {
@@ -234,8 +241,10 @@ void act__signals_retrieve(struct act_thread *self, uint64_t signals)
 	act_spin_lock(&self->block_lock);
 	last = self->signals.first ? self->signals.last : NULL;
 	signals |= self->signals.lodged;
-	WRITE_ONCE(self->signals.lodged, 0);
-	__atomic_fetch_and(&self->traits, ~TRAIT_LODGED, __ATOMIC_RELAXED);
+	if (!may_be_in_wrapper(self)) {
+		WRITE_ONCE(self->signals.lodged, 0);
+		__atomic_fetch_and(&self->traits, ~TRAIT_LODGED, __ATOMIC_RELAXED);
+	}
 
 	while (signals &&
 	       raw_syscall(SYS_rt_sigtimedwait, &signals, &info, &no_time, sizeof(signals)) > 0) {
