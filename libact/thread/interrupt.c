@@ -75,6 +75,9 @@ void act__request_attention(struct act_thread *thread)
 		if (READ_ONCE(vp->idleness) != VP_IDLE || READ_ONCE(vp->current))
 			act__vps.backend->kick(vp);
 	}
+
+	/* The thread may have begun to wait meanwhile, and its VP gone to sleep. */
+	act__prod_listed();
 }
 
 void act__attend(void *thread)
