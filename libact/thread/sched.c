@@ -255,7 +255,7 @@ static void run(struct vp *vp, struct act_thread *next)
 	act__context_resume(&next->context);
 }
 
-static struct act_thread *look_for_work(struct vp *vp)
+static ALWAYS_INLINE void serve_in_loop(struct vp *vp)
 {
 	if (READ_ONCE(vp->page.pending))
 		act__drain(vp);
@@ -266,6 +266,11 @@ static struct act_thread *look_for_work(struct vp *vp)
 
 	/* The rest was about a thread that has left. */
 	vp->work = 0;
+}
+
+static struct act_thread *look_for_work(struct vp *vp)
+{
+	serve_in_loop(vp);
 	return pick_next(vp);
 }
 
@@ -317,7 +322,8 @@ void act__vp_main(void *picked)
 		if (next)
 			make_ready(next, ACT_PREEMPTED);
 		next = NULL;
-		act__vps.backend->enter_loop(vp);
+		while (!act__vps.backend->enter_loop(vp))
+			serve_in_loop(vp);
 	}
 
 	for (;; next = NULL) {

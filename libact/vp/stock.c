@@ -278,20 +278,27 @@ static int start(uint64_t quantum_ns)
 	return 0;
 }
 
-static void enter_loop(struct vp *vp)
+static bool enter_loop(struct vp *vp)
 {
 	uint64_t all = ~(1ULL << (SIGNAL_SETXID - 1));
 
 	if (READ_ONCE(vp->carrier_state) == IN_LOOP || cas(&vp->carrier_state, IN_THREAD, IN_LOOP))
-		return;
+		return true;
 
 	/* Evicted. A spare stands for no thread, so it must take no signal. */
 	raw_syscall(SYS_rt_sigprocmask, SIG_SETMASK, &all, NULL, sizeof(all));
 	forget_sigmask(vp);
+
+	/* Nobody else would see to a stashed signal, or prod the thread that has just left. */
+	full_barrier();
+	if (READ_ONCE(vp->page.pending))
+		return false;
+
 	WRITE_ONCE(vp->carrier_state, SPARE);
 	add_spare(vp);
 	wait_while(vp, SPARE);
 	take_cpu(vp);
+	return true;
 }
 
 static void leave_loop(struct vp *vp)

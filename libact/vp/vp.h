@@ -93,8 +93,11 @@ struct vp_backend {
 	void (*alarm)(unsigned int index, uint64_t deadline);
 	int (*set_quantum)(uint64_t ns);
 	void (*stats)(struct act_stats *stats);
-	/* Optional: the scheduler's loop begins, or ends to run a thread. */
-	void (*enter_loop)(struct vp *vp);
+	/*
+	 * Optional: the scheduler's loop begins, or ends to run a thread. The first returns
+	 * false to be called again once the pending events have been seen to.
+	 */
+	bool (*enter_loop)(struct vp *vp);
 	void (*leave_loop)(struct vp *vp);
 };
 
