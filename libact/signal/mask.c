@@ -176,14 +176,31 @@ void act__signals_go_foreign(struct act_thread *self)
 	kernel_sigmask(SIG_SETMASK, self->sigmask);
 }
 
+/* A thread that is exiting has left the census, but its VP still trusts the usual mask. */
+static bool is_alone(struct act_thread *self)
+{
+	struct vp *vp;
+
+	if (nr_threads() != 1 || READ_ONCE(act__runtime.nr_unusual) ||
+	    READ_ONCE(act__runtime.created_by_foreign))
+		return false;
+
+	for (vp = load_acquire(&act__vps.all); vp; vp = vp->next_vp) {
+		struct act_thread *current = load_acquire(&vp->current);
+
+		if (current && current != self)
+			return false;
+	}
+	return true;
+}
+
 /* With @sigmask in the kernel, a pending signal comes in at once, and is stashed. */
 static void set_own_sigmask(struct act_thread *self, uint64_t sigmask)
 {
 	struct vp *vp = this_vp();
 
 	/* A lone thread may say what is usual. */
-	if (nr_threads() == 1 && !READ_ONCE(act__runtime.nr_unusual) &&
-	    !READ_ONCE(act__runtime.created_by_foreign)) {
+	if (is_alone(self)) {
 		uint64_t before = blocked_by_all();
 
 		WRITE_ONCE(act__runtime.sigmask, sigmask);

@@ -36,12 +36,13 @@ static NORETURN COLD void go_home(struct act_thread *self, struct context *home)
 	__builtin_trap();
 }
 
-/* Before start-up, which for this purpose means in a forked child, the count is 0. */
-static ALWAYS_INLINE void exit_if_last(struct act_thread *self)
+/* True for the last. Before start-up, which here means in a forked child, the count is 0. */
+static ALWAYS_INLINE bool leave_census(struct act_thread *self)
 {
-	if (unlikely((int32_t)__atomic_sub_fetch(&act__runtime.census, census_weight(self),
-						 __ATOMIC_SEQ_CST) <= 0))
-		exit(0);
+	uint64_t weight = census_weight(self);
+
+	return unlikely(
+		(int32_t)__atomic_sub_fetch(&act__runtime.census, weight, __ATOMIC_SEQ_CST) <= 0);
 }
 
 static NORETURN NOINLINE void finish(struct act_thread *self, void *result)
@@ -53,10 +54,14 @@ static NORETURN NOINLINE void finish(struct act_thread *self, void *result)
 	if (act__runtime.ended)
 		act__runtime.ended();
 
-	exit_if_last(self);
+	/* Masked, so that a thread outside the census is always some VP's current one. */
+	mask();
+	if (leave_census(self)) {
+		unmask();
+		exit(0);
+	}
 
 	self->arg = result;
-	mask();
 	probe(PROBE_EXIT, self, 0);
 	if (unlikely((READ_ONCE(self->node.flags) & (NODE_CLEAN_UP | ACT_NODE_WATCHED)) ||
 		     READ_ONCE(act__runtime.nr_unusual)))
@@ -98,7 +103,8 @@ void act_exit(void *result)
 		/* The main thread counts, even if another kernel thread started libact. */
 		if (vps_started() && self->tid == act__runtime.pid) {
 			__atomic_fetch_sub(&act__runtime.nr_unusual, 1, __ATOMIC_SEQ_CST);
-			exit_if_last(self);
+			if (leave_census(self))
+				exit(0);
 		}
 		glibc_exit(result);
 	}
