@@ -122,6 +122,13 @@ static struct {
 	void (*call_tls_dtors)(void);
 	struct key_slot *key_slots;
 	__typeof__(sigaction) *sigaction;
+	/* Looked up early: dlsym() waits for the constructors of any dlopen(). */
+	__typeof__(pthread_create) *create;
+	__typeof__(pthread_attr_init) *attr_init;
+	__typeof__(pthread_attr_destroy) *attr_destroy;
+	__typeof__(pthread_attr_setstacksize) *set_size;
+	__typeof__(pthread_attr_setdetachstate) *set_detach;
+	__typeof__(pthread_attr_setsigmask_np) *set_mask;
 	unsigned int *nr_kernel_threads, nr_spawned;
 	struct list *kernel_threads;
 	struct stack_lists *stacks;
@@ -193,6 +200,12 @@ static int find_symbols(void)
 	glibc.allocate_tls_init = need("_dl_allocate_tls_init");
 	glibc.call_tls_dtors = need("__call_tls_dtors");
 	glibc.sigaction = need("__libc_sigaction");
+	glibc.create = need("pthread_create");
+	glibc.attr_init = need("pthread_attr_init");
+	glibc.attr_destroy = need("pthread_attr_destroy");
+	glibc.set_size = need("pthread_attr_setstacksize");
+	glibc.set_detach = need("pthread_attr_setdetachstate");
+	glibc.set_mask = need("pthread_attr_setsigmask_np");
 	glibc.nr_kernel_threads = need("__nptl_nthreads");
 	glibc.key_slots = need("__pthread_keys");
 	glibc.list = field("_thread_db_pthread_list");
@@ -243,25 +256,16 @@ static void *check_layout(void *unused)
 
 static int spawn(pthread_t *thread, int detach, void *(*fn)(void *), void *arg)
 {
-	__typeof__(pthread_create) *create = act__glibc_symbol("pthread_create");
-	__typeof__(pthread_attr_init) *init = act__glibc_symbol("pthread_attr_init");
-	__typeof__(pthread_attr_destroy) *destroy = act__glibc_symbol("pthread_attr_destroy");
-	__typeof__(pthread_attr_setstacksize) *set_size =
-		act__glibc_symbol("pthread_attr_setstacksize");
-	__typeof__(pthread_attr_setdetachstate) *set_detach =
-		act__glibc_symbol("pthread_attr_setdetachstate");
-	__typeof__(pthread_attr_setsigmask_np) *set_mask =
-		act__glibc_symbol("pthread_attr_setsigmask_np");
 	pthread_attr_t attr;
 	sigset_t all;
 	int err;
 
 	sigfillset(&all);
-	init(&attr);
-	set_size(&attr, SPAWN_STACK_SIZE + glibc.static_size);
-	set_detach(&attr, detach);
-	err = set_mask(&attr, &all) ?: create(thread, &attr, fn, arg);
-	destroy(&attr);
+	glibc.attr_init(&attr);
+	glibc.set_size(&attr, SPAWN_STACK_SIZE + glibc.static_size);
+	glibc.set_detach(&attr, detach);
+	err = glibc.set_mask(&attr, &all) ?: glibc.create(thread, &attr, fn, arg);
+	glibc.attr_destroy(&attr);
 	return err ? EAGAIN : 0;
 }
 
