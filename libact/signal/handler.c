@@ -177,7 +177,11 @@ static void run(siginfo_t *info, ucontext_t *context, enum interrupted interrupt
 			self->signals.handled++;
 			self->signals.handled_without_restart += !(action.sa_flags & SA_RESTART);
 		}
-		unmask();
+		/* A Restarted that was put off must be consumed before the thread can block. */
+		if (READ_ONCE(this_vp()->page.pending))
+			act__serve_events();
+		else
+			unmask();
 		call_handler(&action, info, context);
 		mask();
 	}

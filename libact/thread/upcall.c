@@ -350,7 +350,8 @@ void act__unmask_with_sigmask(struct act_thread *self, uint64_t actual, uint64_t
 {
 	for (;;) {
 		assume_sigmask(self, coming);
-		if (!clear_mask())
+		/* A Restarted that was put off must be consumed before the thread can block. */
+		if (!READ_ONCE(this_vp()->page.pending) && !clear_mask())
 			return;
 
 		mask();
