@@ -11,11 +11,27 @@
 #define NODE_FLAGS (ACT_NO_TIMESLICE | ACT_DAEMON | ACT_CHILD_FIRST | ACT_SURVIVE_OVERFLOW)
 #define KNOWN_FLAGS (ACT_DETACHED | ACT_PINNED | NODE_FLAGS)
 
+/* Masked. A signal that was stashed from now on would end with the bound thread's task. */
+static void stop_taking_signals(void)
+{
+	for (;;) {
+		kernel_sigmask(SIG_BLOCK, ALL_SIGNALS);
+		if (!(READ_ONCE(this_vp()->notices) & WORK_STASH))
+			return;
+		unmask();
+		mask();
+	}
+}
+
 /* Masked. Undo all that a plain thread never does, so that creation need not. */
 static COLD void clean_up(struct act_thread *self)
 {
-	struct act_thread *head = waitq_lock(&self->exit_waiters);
+	struct act_thread *head;
 
+	if (self->home)
+		stop_taking_signals();
+
+	head = waitq_lock(&self->exit_waiters);
 	self->life |= LIFE_ENDING;
 	waitq_unlock(&self->exit_waiters, head);
 
