@@ -91,16 +91,20 @@ void act__mutex_release_slowly(act_mutex_t *mutex, struct act_thread *self)
 	do {
 		head = waitq_lock(&mutex->waiters);
 		waiter = waitq_claim(&head);
-		if (waiter)
+		word = (uintptr_t)self;
+		if (waiter) {
+			/* The next holder may fork before the queue is unlocked; see fork.c. */
+			waiter->waitq = &mutex->waiters;
 			word = head ? MUTEX_WAITERS : 0;
-		else
-			word = (uintptr_t)self;
+		}
 		store_release(&mutex->owner, word);
 		waitq_unlock(&mutex->waiters, head);
 	} while (!waiter && !cas(&mutex->owner, (uintptr_t)self, 0));
 
-	if (waiter)
+	if (waiter) {
+		store_release(&waiter->waitq, NULL);
 		resume(waiter);
+	}
 }
 
 static NOINLINE int unlock_slowly(act_mutex_t *mutex)
