@@ -1,0 +1,2 @@
+# SPDX-License-Identifier: MIT
+BENCH_BINS += $(BENCH_OUT)/events-act
