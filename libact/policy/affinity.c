@@ -72,9 +72,7 @@ static struct act_node *steal(struct place *victim, unsigned int thief)
 	struct act_node *first = victim->queue.head, *node = first;
 	unsigned int looks;
 
-	for (looks = 0; looks < MAX_LOOKS; looks++, node = node->next) {
-		if (!node || node_level(node) != node_level(first))
-			break;
+	for (looks = 0; looks < MAX_LOOKS && node_level(node) == node_level(first); looks++) {
 		if (!node->data)
 			return node;
 		if (can_move(node->data, victim, thief)) {
@@ -82,6 +80,9 @@ static struct act_node *steal(struct place *victim, unsigned int thief)
 			act__tree_requeue(victim, thief);
 			return node;
 		}
+		if (!node->next)
+			break;
+		node = node->next;
 	}
 
 	stretch(first->data, victim, thief);

@@ -92,7 +92,8 @@ static inline struct act_bubble *next_bubble(struct act_bubble *bubble, struct a
 }
 
 /* @top and all inside it, each before its children. */
-#define for_each_bubble(bubble, top) for (bubble = (top); bubble; bubble = next_bubble(bubble, top))
+#define for_each_bubble(bubble, top) \
+	for ((bubble) = (top); bubble; (bubble) = next_bubble(bubble, top))
 
 static inline void start_mixing(void)
 {

@@ -21,7 +21,7 @@
 		each(topology_load) each(topology_destroy) each(topology_get_depth)               \
 			each(topology_is_thissystem) each(get_obj_by_depth) each(obj_type_string) \
 				each(bitmap_first)
-#define DECLARE(name) __typeof__(hwloc_##name) *name;
+#define DECLARE(name) __typeof__(hwloc_##name) *(name);
 #define RESOLVE(name) found &= !!(hwloc.name = dlsym(library, "hwloc_" #name));
 
 static struct {

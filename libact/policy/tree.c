@@ -294,11 +294,13 @@ static struct choice choose(unsigned int vp, int least, bool may_steal)
 	return best;
 }
 
+/* A thread that no VP at home would turn to has nowhere to give way to, so it is no borrower. */
 static bool is_borrowing(const struct act_node *node, unsigned int vp)
 {
 	const struct place *home = home_of(node, vp);
 
-	return !home || !covers(home, vp);
+	return !home || (!covers(home, vp) &&
+			 weakest_below(home, rank_of(thread_level(node), HOLD_UNSLICED)) != NO_VP);
 }
 
 /* NULL if the queue has changed. */

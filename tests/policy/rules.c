@@ -123,6 +123,14 @@ static void the_weakest_vp_is_preempted(const struct act_policy *policy)
 }
 WITH_BUBBLES(the_weakest_vp_is_preempted, .activations = true)
 
+static act_bubble_t bubble_on_this_vp(void)
+{
+	act_bubble_t bubble = make_bubble(NULL);
+
+	OK(act_bubble_set_level(bubble, 9));
+	return bubble;
+}
+
 /* A thread is queued behind main, which keeps its VP. It must get a turn on the other VP. */
 static void no_thread_starves_behind_an_unyielding_one(const struct act_policy *policy)
 {
@@ -131,10 +139,26 @@ static void no_thread_starves_behind_an_unyielding_one(const struct act_policy *
 	OK(act_set_priority(act_self(), 1));
 	spawn(hold_until_done, 0, .flags = ACT_PINNED, .vp = 1);
 	SPIN(arrived);
-	spawn(finish, 0, .policy_data = make_bubble(NULL));
+	spawn(finish, 0, .policy_data = bubble_on_this_vp());
 	SPIN(done);
 }
 WITH_BUBBLES(no_thread_starves_behind_an_unyielding_one, .activations = true)
+
+/* It cannot go home, so it must not keep giving way to the VP's own thread and coming back. */
+static void a_thread_shut_out_of_its_home_runs_on(const struct act_policy *policy)
+{
+	start(policy, 2, NO_QUANTUM);
+	OK(act_set_affinity(act_self(), 0));
+	OK(act_set_priority(act_self(), 1));
+	spawn(hold_until_done, 0, .policy_data = bubble_on_this_vp());
+	SPIN(arrived);
+	spawn(meet_the_others, 2, .flags = ACT_PINNED, .vp = 1);
+	done = true;
+	SPIN(arrived == 2);
+	CHECK_LE(stats().preemptions, 10);
+}
+UNDER(affinity, a_thread_shut_out_of_its_home_runs_on, .activations = true)
+UNDER(burst, a_thread_shut_out_of_its_home_runs_on, .activations = true)
 
 static void *stay_for_quanta(void *count)
 {
