@@ -32,7 +32,7 @@ class Row:
     cpus: int = 1  # for wall times; instructions are always counted on one
     memory: str = "2G"  # of the guest
     timeout: int = 180  # host seconds for one command
-    heavy: bool = False  # take one sample in one round, and leave out of --quick
+    heavy: bool = False  # take one sample of one operation, and leave out of --quick
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,6 +31,7 @@ class Effort:
 EFFORT = {ICOUNT: Effort(1, 3, 8_000_000), WALL: Effort(3, 3, 30_000_000),
           HOST: Effort(3, 3, 20_000_000)}
 QUICK = Effort(1, 1, 200_000)
+HEAVY = Effort(1, 1, 0)
 BOOT_SECONDS = 1800  # may include a build of the kernel
 
 # Output waits in a file until the command has ended: under ICOUNT, waiting for the host makes
@@ -109,6 +111,11 @@ def read_lines(descriptor: int, timeout: int, pending: bytearray) -> Iterator[st
         pending += data
 
 
+def end_group(leader: int) -> None:
+    with contextlib.suppress(ProcessLookupError):
+        os.killpg(leader, signal.SIGTERM)
+
+
 class Runner:
     """Runs jobs, and records their outcomes as those of one run."""
 
@@ -118,27 +125,39 @@ class Runner:
         self.run = results.runs[run]
         self.output = output
         self.failures = 0
+        self.groups: set[int] = set()  # of the processes that run now
+        self.stopping = False
 
     def run_all(self, jobs: Sequence[Job]) -> Iterator[None]:
-        """Run the jobs, and yield whenever a machine has done its share."""
-        machines: dict[Machine, list[Job]] = {}
-        for job in jobs:
-            machines.setdefault(Machine.of(job), []).append(job)
-        for machine, share in machines.items():
-            self.results.outcomes.update({job.label: Outcome(self.run_name) for job in share})
-            if machine.without and os.environ.get("BENCH_WITHOUT") != "1":
-                for job in share:
-                    self.results.outcomes[job.label].problem = (
-                        "not measured: it takes a second kernel, which BENCH_WITHOUT=1 builds")
-            else:
-                queue = self.in_rounds(share)
-                while queue:
-                    queue = self.boot(machine, queue)
+        """Run the jobs, and yield after each mode."""
+        for mode in dict.fromkeys(job.mode for job in jobs):
+            machines: dict[Machine, list[Job]] = {}
+            for job in (job for job in jobs if job.mode == mode):
+                machines.setdefault(Machine.of(job), []).append(job)
+                self.results.outcomes[job.label] = Outcome(self.run_name)
+            # Guests that count instructions do not disturb each other.
+            with ThreadPoolExecutor(2 if mode == ICOUNT else 1) as pool:
+                try:
+                    list(pool.map(self.run_share, machines.keys(), machines.values()))
+                except BaseException:
+                    self.stopping = True
+                    for leader in list(self.groups):
+                        end_group(leader)
+                    raise
             yield
 
+    def run_share(self, machine: Machine, jobs: list[Job]) -> None:
+        if machine.without and os.environ.get("BENCH_WITHOUT") != "1":
+            for job in jobs:
+                self.results.outcomes[job.label].problem = (
+                    "not measured: it takes a second kernel, which BENCH_WITHOUT=1 builds")
+            return
+        queue = self.in_rounds(jobs)
+        while queue and not self.stopping:
+            queue = self.boot(machine, queue)
+
     def effort(self, job: Job) -> Effort:
-        effort = QUICK if self.run.quick else EFFORT[job.mode]
-        return Effort(1, 1, effort.sample_ns) if job.row.heavy else effort
+        return HEAVY if job.row.heavy else QUICK if self.run.quick else EFFORT[job.mode]
 
     def in_rounds(self, jobs: Sequence[Job]) -> list[Job]:
         rows: dict[str, list[Job]] = {}
@@ -194,11 +213,12 @@ class Runner:
             script.flush()
             with subprocess.Popen([*launcher, "sh", script.name], stdin=subprocess.DEVNULL,
                                   stdout=subprocess.PIPE, start_new_session=True) as process:
+                self.groups.add(process.pid)
                 try:
-                    return self.follow(process, machine, jobs)
+                    return [] if self.stopping else self.follow(process, machine, jobs)
                 finally:
-                    with contextlib.suppress(ProcessLookupError):
-                        os.killpg(process.pid, signal.SIGTERM)
+                    self.groups.remove(process.pid)
+                    end_group(process.pid)
 
     def follow(self, process: "subprocess.Popen[bytes]", machine: Machine,
                jobs: list[Job]) -> list[Job]:

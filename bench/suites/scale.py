@@ -3,7 +3,7 @@
 
 from collections.abc import Sequence
 
-from bench.driver.model import (ACT, ACTRUN, GO, ICOUNT, NPTL, PEERS, TIME, Cell, Plot, Row, Suite,
+from bench.driver.model import (ACT, ACTRUN, ICOUNT, NPTL, PEERS, TIME, Cell, Plot, Row, Suite,
                                 Target, everyone)
 
 OPERATIONS = ("create", "hand-off", "join")
@@ -24,7 +24,7 @@ SUITE = Suite(
     "Scale, for each thread", order=70,
     rows=[
         ring("threads", "live", 10_000, [ACT, ACTRUN, *PEERS]),
-        ring("threads", "live", 1_000_000, [ACT, GO], memory="14G"),
+        ring("threads", "live", 1_000_000, [ACT], memory="14G"),
         ring("blocked", "blocked", 1000, [ACT, NPTL]),
         ring("blocked", "blocked", 10_000, [ACT, NPTL]),
     ],

@@ -15,9 +15,9 @@
 #define MAX_OPS (1L << 30)
 
 /* Delays are sampled for this many times $BENCH_SAMPLE_NS, within the bounds that follow. */
-#define DELAY_BUDGET 100
+#define DELAY_BUDGET 50
 #define MIN_DELAYS 5
-#define MAX_DELAYS 300
+#define MAX_DELAYS 200
 
 void fail(const char *file, int line, const char *condition)
 {
@@ -78,7 +78,7 @@ long calibrate(batch_fn *batch)
 	long ops = 1;
 
 	batch(ops);
-	while (ops < MAX_OPS && batch(ops) < wanted)
+	while (wanted && ops < MAX_OPS && batch(ops) < wanted)
 		ops *= 2;
 	return ops;
 }

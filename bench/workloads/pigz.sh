@@ -12,11 +12,9 @@ trap 'rm -rf "$folder"' EXIT
 seq 100000 >"$folder/input"
 
 # The first run only warms the caches.
-times=()
+TIMEFORMAT='%3R %3U %3S'
 for ((i = 0; i <= ${BENCH_SAMPLES:-3}; i++)); do
-	start=${EPOCHREALTIME/./}
-	"$@" pigz --processes 8 --blocksize 32 <"$folder/input" >"$folder/output"
-	times+=($(((${EPOCHREALTIME/./} - start) * 1000)))
+	{ time "$@" pigz -p 8 -b 32 <"$folder/input" >"$folder/output" 2>&3; } 3>&2 2>>"$folder/times"
 	gzip -d <"$folder/output" | cmp - "$folder/input"
 done
-echo "time ${times[*]:1}"
+awk 'NR > 1 { printf "elapsed %.0f\ncpu %.0f\n", $1 * 1e9, ($2 + $3) * 1e9 }' "$folder/times"

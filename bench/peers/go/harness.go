@@ -15,9 +15,9 @@ import (
 )
 
 const (
-	delayBudget = 100
+	delayBudget = 50
 	minDelays   = 5
-	maxDelays   = 300
+	maxDelays   = 200
 )
 
 var (
@@ -66,7 +66,7 @@ func timed(work func()) time.Duration {
 func measureTimed(metric string, units int, batch func(ops int) time.Duration) {
 	ops := 1
 	batch(ops)
-	for batch(ops) < sampleLen {
+	for sampleLen > 0 && batch(ops) < sampleLen {
 		ops *= 2
 	}
 	for i := 0; i < samples; i++ {
