@@ -10,14 +10,18 @@ bench() {
 }
 
 test_each_workload_runs_in_the_guest() {
-	local rows='yield|create|semaphore|mutex|upcall|restart|pipe|tcp.100|faults.16|wake.*|echo.1'
+	local rows='yield|create|semaphore|mutex|upcall|restart|pipe|tcp.100|faults.16|wake|echo.1'
 	local pattern
 
-	rows+='|matrix.2|sumtime.100|blocked.1000|bystander.f.*'
+	rows+='|sumtime.100|blocked.1000|bystander.f.*'
 	pattern="^($rows) icount (libact|raw|signal|getpid|patched)\$"
 	expect 0 bench "$pattern"
 	[[ $(grep -c '"samples": {$' "$tmp/results.json") == $(bench --list "$pattern" | wc -l) ]]
 	grep -qE '^\| Upcall +\| (met|missed) ' "$tmp/out"
+}
+
+test_the_longer_workloads_run_on_the_host() {
+	expect 0 bench '^matrix.2 host libact|^pigz host actrun'
 }
 
 test_a_second_selection_is_merged_with_the_first() {
