@@ -8,6 +8,7 @@
  *	lock		take that mutex and release it
  *	uninterruptible	wait in TASK_UNINTERRUPTIBLE
  *	repeat		wait three times
+ *	refresh		wait, then commit a copy of the credentials, as a security module may
  *	early		prepare to sleep, get woken, and only then call schedule()
  *	brief		sleep until a hard IRQ that comes at about the same time
  *	wake		add a token
@@ -16,6 +17,7 @@
  * read() gives the number of waits that have begun, as a u32. Tokens, the count and the mutex
  * belong to the open file.
  */
+#include <linux/cred.h>
 #include <linux/fs.h>
 #include <linux/hrtimer.h>
 #include <linux/irq_work.h>
@@ -89,6 +91,17 @@ static int do_repeat(struct blocker *blocker)
 	return err;
 }
 
+static int do_refresh(struct blocker *blocker)
+{
+	int err = wait_for_token(blocker);
+	struct cred *cred;
+
+	if (err)
+		return err;
+	cred = prepare_creds();
+	return cred ? commit_creds(cred) : -ENOMEM;
+}
+
 static int do_early(struct blocker *blocker)
 {
 	set_current_state(TASK_INTERRUPTIBLE);
@@ -134,6 +147,7 @@ static const struct {
 	{ .name = "lock", .run = do_lock },
 	{ .name = "uninterruptible", .run = do_uninterruptible },
 	{ .name = "repeat", .run = do_repeat },
+	{ .name = "refresh", .run = do_refresh },
 	{ .name = "early", .run = do_early },
 	{ .name = "brief", .run = do_brief },
 	{ .name = "wake", .run = do_wake },

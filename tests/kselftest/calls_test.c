@@ -1,11 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The system calls: what they refuse, STATS, GUARD and the sysctls that bound them. */
 #include <fcntl.h>
+#include <sys/resource.h>
 
 #include "fixture.h"
 
 #define KERNEL_ADDRESS 0xffffffff81000000UL
 #define BAD_POINTER 8UL
+
+#ifndef SYS_mseal
+#define SYS_mseal 462
+#endif
 
 #ifndef ARCH_SHSTK_ENABLE
 #define ARCH_SHSTK_ENABLE 0x5001
@@ -138,6 +143,32 @@ TEST_F(act, C2_max_vps)
 	override(SYSCTL "max_vps", "0");
 	EXPECT_EQ(-EPERM, SETUP_IF(setup.nr_vps, 1));
 	EXPECT_EQ(-EPERM, act_ctl(SCHED_ACT_GUARD, map_private(PAGE), PAGE));
+}
+
+TEST_F(act, C2_rlimit_memlock)
+{
+	long fd;
+	pid_t pid;
+
+	rig_prepare(2);
+	ASSERT_EQ(0, setrlimit(RLIMIT_MEMLOCK, &(struct rlimit){ 3 * PAGE, 3 * PAGE }));
+	ASSERT_EQ(0, setresuid(LONELY_UID, LONELY_UID, 0));
+	EXPECT_EQ(-EINVAL, SETUP_IF(vps[1].stack_size, 0));
+	fd = setup();
+	EXPECT_LE(0, fd);
+	EXPECT_EQ(-ENOMEM, setup());
+	/* The charge is the user's, not the process's. */
+	pid = fork_helper();
+	if (!pid)
+		_exit(setup() != -ENOMEM);
+	EXPECT_EQ(0, reap(pid));
+	EXPECT_LE(0, SETUP_IF(setup.nr_vps, 1));
+	EXPECT_EQ(-ENOMEM, SETUP_IF(setup.nr_vps, 1));
+	close(fd);
+	EXPECT_LE(0, setup());
+	/* CAP_IPC_LOCK lifts the limit. */
+	ASSERT_EQ(0, seteuid(0));
+	EXPECT_LE(0, setup());
 }
 
 static long compat_ctl(long op, long a, long b)
@@ -455,6 +486,34 @@ TEST_F(act, guard_refuses_other_ranges)
 	EXPECT_GT(0, act_ctl(SCHED_ACT_GUARD, KERNEL_ADDRESS, PAGE));
 	EXPECT_EQ(-EINVAL, act_ctl(SCHED_ACT_GUARD, map_shared(PAGE), PAGE));
 	EXPECT_TRUE(accessible(area));
+}
+
+/* As for MADV_DONTNEED, a seal protects the contents of what cannot be written. */
+static void check_sealed(char *area)
+{
+	REQUIRE(!sys(SYS_mseal, area, PAGE));
+	REQUIRE(sys(SYS_madvise, area, PAGE, MADV_DONTNEED) == -EPERM);
+	REQUIRE(act_ctl(SCHED_ACT_GUARD, area, PAGE) == -EINVAL);
+	REQUIRE(accessible(area) && load(*area) == 1);
+}
+
+TEST_F(act, guard_refuses_sealed_read_only_memory)
+{
+	char *area = memset(map_private(PAGE), 1, PAGE);
+
+	ASSERT_EQ(0, mprotect(area, PAGE, PROT_READ));
+	check_sealed(area);
+}
+
+TEST_F(act, guard_refuses_sealed_memory_under_a_key)
+{
+	char *area = memset(map_private(PAGE), 1, PAGE);
+	int key = pkey_alloc(0, PKEY_DISABLE_WRITE);
+
+	if (key < 0)
+		SKIP(return, "the CPU or the kernel has no protection keys");
+	ASSERT_EQ(0, pkey_mprotect(area, PAGE, PROT_READ | PROT_WRITE, key));
+	check_sealed(area);
 }
 
 TEST_F(act, sysctl_bounds)

@@ -386,6 +386,22 @@ TEST_F(act, H2_splice_from_a_pipe)
 	EXPECT_EQ(1, restart(0, job));
 }
 
+/* The call has the last reference to its pipe, which is therefore closed by task work. */
+TEST_F(act, H2_files_are_closed_before_the_restart)
+{
+	struct job *job = block_in(CALL(SYS_splice, gates[0][0], NULL, gates[1][1], NULL, 1));
+	struct pollfd reader = { .fd = gates[1][0] };
+
+	close(gates[1][1]);
+	ASSERT_EQ(0, run_sys(0, SYS_close, gates[1][1]));
+	ASSERT_EQ(0, poll(&reader, 1, 0));
+	open_gate(0);
+	expect_late(job);
+	poll(&reader, 1, 0);
+	EXPECT_EQ(POLLHUP, reader.revents);
+	EXPECT_EQ(1, restart(0, job));
+}
+
 TEST_F(act, H2_splice_from_a_socket)
 {
 	static const int domains[] = { AF_UNIX, AF_INET };

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
+#include <pthread.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
 
@@ -109,13 +110,8 @@ static void subject_failed(void)
 	store(rig->failed, true);
 }
 
-static _Noreturn void be_subject(void)
+static _Noreturn void *start_and_serve(void *unused)
 {
-	on_failure = subject_failed;
-	REQUIRE(!mlockall(MCL_CURRENT));
-	stacks = map_private(MAX_STACKS * STACK_SIZE);
-	if (rig->before_start)
-		rig->before_start();
 	rig->fd = raw_start(&rig->config);
 	if (rig->fd < 0)
 		fail("cannot start: %s", strerror(-rig->fd));
@@ -123,6 +119,25 @@ static _Noreturn void be_subject(void)
 	raw_unmask();
 	store(rig->started, true);
 	serve();
+}
+
+static _Noreturn void be_subject(void)
+{
+	pthread_attr_t attr;
+	pthread_t thread;
+	void *stack = rig->on_thread ? map_private(STACK_SIZE) : NULL;
+
+	on_failure = subject_failed;
+	REQUIRE(!mlockall(MCL_CURRENT));
+	stacks = map_private(MAX_STACKS * STACK_SIZE);
+	if (rig->before_start)
+		rig->before_start();
+	if (!stack)
+		start_and_serve(NULL);
+	REQUIRE(!pthread_attr_init(&attr) && !pthread_attr_setstack(&attr, stack, STACK_SIZE));
+	REQUIRE(!pthread_create(&thread, &attr, start_and_serve, NULL));
+	pthread_join(thread, NULL);
+	fail("the thread that called START has ended");
 }
 
 static void note_signal(int sig)

@@ -68,6 +68,8 @@ struct rig {
 	/* A test may change these between rig_prepare() and rig_launch(). */
 	struct raw_config config;
 	void (*before_start)(void);
+	/* START is called by a second thread, while the leader sleeps. */
+	bool on_thread;
 	/* While set, New leaves the mask set and the events in the queue. */
 	bool lazy_new;
 

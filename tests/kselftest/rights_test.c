@@ -213,6 +213,43 @@ TEST_F(act, R1_racing_changes)
 	}
 }
 
+/* The write commits credentials that predate the drop. Made twice, it would wait again. */
+TEST_F(act, R1_lost_race_repeats_no_other_call)
+{
+	int blocker = open_blocker();
+	struct job *job;
+
+	if (blocker < 0)
+		SKIP(return, NO_BLOCKER);
+	rig_start(1);
+	job = expect_block(0, start_blocker(0, blocker, "refresh"));
+	ASSERT_EQ(0, run_fn(0, drop_uid));
+	tell_blocker(blocker, "wake");
+	expect_job(0, SCHED_ACT_EV_UNBLOCK, job);
+	EXPECT_EQ(strlen("refresh"), restart(0, job));
+	EXPECT_EQ(1, counter("blocks"));
+	EXPECT_TRUE(run_fn(0, uid_is_dropped));
+}
+
+TEST_F(act, R1_adoption_keeps_the_dumpable_flag)
+{
+	for (int dumpable = 0; dumpable < 2; dumpable++) {
+		struct job *job;
+
+		override("/proc/sys/fs/suid_dumpable", dumpable ? "0" : "1");
+		rig_start(1);
+		job = block_at(0, 0);
+		ASSERT_EQ(0, run_fn(0, drop_uid));
+		ASSERT_EQ(!dumpable, run_sys(0, SYS_prctl, PR_GET_DUMPABLE));
+		ASSERT_EQ(0, run_sys(0, SYS_prctl, PR_SET_DUMPABLE, dumpable));
+		unblock_at(0, 0, job);
+		restart(0, job);
+		EXPECT_TRUE(run_fn(0, uid_is_dropped));
+		EXPECT_EQ(dumpable, run_sys(0, SYS_prctl, PR_GET_DUMPABLE));
+		rig_end();
+	}
+}
+
 static long spin_until_dropped(struct job *job)
 {
 	job_spin(job);
@@ -232,17 +269,22 @@ TEST_F(act, R1_reaches_user_code)
 	EXPECT_TRUE(job_wait(spinner));
 }
 
-static long forbid_getppid(struct job *job)
+static long filter_getppid(__u32 action)
 {
-	static struct sock_filter filter[] = {
+	struct sock_filter filter[] = {
 		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
 		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_getppid, 0, 1),
-		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EXDEV),
+		BPF_STMT(BPF_RET | BPF_K, action),
 		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
 	};
 	struct sock_fprog program = { ARRAY_SIZE(filter), filter };
 
 	return sys(SYS_prctl, PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program);
+}
+
+static long forbid_getppid(struct job *job)
+{
+	return filter_getppid(SECCOMP_RET_ERRNO | EXDEV);
 }
 
 static long getppid_is_forbidden(struct job *job)
@@ -253,6 +295,20 @@ static long getppid_is_forbidden(struct job *job)
 TEST_F(act, R2_filter)
 {
 	check_drop(forbid_getppid, getppid_is_forbidden);
+}
+
+static long call_fatal_getppid(struct job *job)
+{
+	REQUIRE(!sys(SYS_prctl, PR_SET_DUMPABLE, 0));
+	REQUIRE(!filter_getppid(SECCOMP_RET_KILL_THREAD));
+	return sys(SYS_getppid);
+}
+
+TEST_F(act, R2_kill_thread_kills_the_process)
+{
+	rig_start(2);
+	start_fn(1, call_fatal_getppid);
+	EXPECT_EQ(W_EXITCODE(0, SIGSYS), rig_reap());
 }
 
 TEST_F(act, R2_strict_mode)
@@ -283,6 +339,43 @@ TEST_F(act, R3_refused)
 	EXPECT_EQ(err, run_sys(0, SYS_ioperm, 0x80, 1, 0));
 	EXPECT_EQ(0, in_thread(0, CALL(SYS_setns, uts)));
 	EXPECT_EQ(0, in_thread(0, CALL(SYS_unshare, CLONE_NEWUTS)));
+}
+
+/* None of these changes anything. An ordinary thread gets what this process gets. */
+static void check_refused(const long *call)
+{
+	long usual = raw_syscall(call);
+
+	REQUIRE(usual != -EINVAL);
+	REQUIRE(rig_run(0, job_syscall, call) == -EINVAL);
+	REQUIRE(in_thread(0, call) == usual);
+}
+
+TEST_F(act, R3_prctls)
+{
+	rig_start(1);
+	check_refused(CALL(SYS_prctl, PR_SET_TSC, PR_TSC_ENABLE));
+	check_refused(CALL(SYS_prctl, PR_SET_SYSCALL_USER_DISPATCH, PR_SYS_DISPATCH_OFF));
+	check_refused(
+		CALL(SYS_prctl, PR_SET_SPECULATION_CTRL, PR_SPEC_STORE_BYPASS, PR_SPEC_ENABLE));
+}
+
+/*
+ * A security module may give EINVAL too, so this uses the file of another task, for which an
+ * ordinary thread gets EACCES before any module is asked.
+ */
+TEST_F(act, R3_proc_attr)
+{
+	long fd;
+
+	if (!exists("/proc/self/attr/exec"))
+		SKIP(return, "the kernel has no security modules");
+	rig_start(1);
+	block_at(0, 0);
+	fd = run_sys(0, SYS_open, "/proc/self/attr/exec", O_WRONLY);
+	ASSERT_LE(0, fd);
+	EXPECT_EQ(-EACCES, in_thread(0, CALL(SYS_write, fd, "x", 1)));
+	EXPECT_EQ(-EINVAL, run_sys(0, SYS_write, fd, "x", 1));
 }
 
 static void enter_own_uts(void)

@@ -265,13 +265,18 @@ void with_each_crowd(void (*scenario)(const struct crowd *crowd))
 	}
 }
 
-void stop_and_continue(void)
+void stop_subject(void)
 {
 	int status;
 
 	REQUIRE(!kill(rig->pid, SIGSTOP));
 	WAIT_FOR(waitpid(rig->pid, &status, WNOHANG | WUNTRACED) == rig->pid);
 	REQUIRE(WIFSTOPPED(status));
+}
+
+void stop_and_continue(void)
+{
+	stop_subject();
 	REQUIRE(!kill(rig->pid, SIGCONT));
 }
 

@@ -81,6 +81,8 @@ void disperse(const struct crowd *crowd);
 /* Run @scenario on a fresh subject with each kind of crowd. */
 void with_each_crowd(void (*scenario)(const struct crowd *crowd));
 
+/* Send SIGSTOP, and wait until every task has stopped. */
+void stop_subject(void);
 /* These return once every task of the subject has been still, and then let go. */
 void stop_and_continue(void);
 void freeze_and_thaw(const char *cgroup);

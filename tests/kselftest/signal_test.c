@@ -242,6 +242,25 @@ TEST_F(act, G3_signal_for_a_spare)
 	expect_quiet(0);
 }
 
+TEST_F(act, G3_timer_for_a_spare)
+{
+	static const struct itimerspec soon = { .it_value.tv_nsec = 1 };
+	struct sigevent *event = map_shared(PAGE);
+	int *timer = (int *)(event + 1);
+
+	rig_catch(SIGUSR1, 0);
+	rig_start(1);
+	event->sigev_notify = SIGEV_THREAD_ID;
+	event->sigev_signo = SIGUSR1;
+	event->_sigev_un._tid = find_task("spare");
+	ASSERT_EQ(0, run_sys(0, SYS_timer_create, CLOCK_MONOTONIC, event, timer));
+	for (int count = 1; count <= 2; count++) {
+		ASSERT_EQ(0, run_sys(0, SYS_timer_settime, *timer, 0, &soon));
+		expect_caught(count, rig->pid);
+	}
+	expect_quiet(0);
+}
+
 TEST_F(act, G3_leader_is_a_spare)
 {
 	struct job *job;

@@ -7,8 +7,7 @@
 
 #define FAILSLAB "/sys/kernel/debug/failslab/"
 #define NO_FAULTS "needs fault injection, as in the debug kernel"
-/* An id that nothing else runs under. */
-#define LONELY_UID 54321
+#define NO_MEMCG "needs the memory controller of cgroup2"
 
 /* A failed clone is tried again at an upcall point, such as FLUSH. */
 static bool after_a_flush(unsigned int vp, const char *name, long long at_least)
@@ -50,7 +49,7 @@ TEST_F(act, S1_memory_cgroup)
 	const int count = 20, least_stack = 4 * PAGE;
 
 	if (!cgroup)
-		SKIP(return, "needs the memory controller of cgroup2");
+		SKIP(return, NO_MEMCG);
 	rig_start(1);
 	join_cgroup(cgroup, rig->pid);
 	block_pile(count);
@@ -112,6 +111,43 @@ TEST_F(act, S1_pids_cgroup)
 	rig->before_start = join_pids_cgroup;
 	rig_start(1);
 	check_limit(lift_pids);
+}
+
+static const char *memory_cgroup;
+
+/* Start a subject that needs no more user memory, and let it have no more kernel memory. */
+static bool start_without_memory(void)
+{
+	memory_cgroup = make_cgroup("memory");
+	if (!memory_cgroup)
+		return false;
+	rig_start(1);
+	REQUIRE(!run_sys(0, SYS_mlockall, MCL_CURRENT));
+	REQUIRE(!write_file(str("%s/memory.max", memory_cgroup), "0"));
+	join_cgroup(memory_cgroup, rig->pid);
+	return true;
+}
+
+static void lift_memory(void)
+{
+	REQUIRE(!write_file(str("%s/memory.max", memory_cgroup), "max"));
+}
+
+TEST_F(act, S1_memory_limit_calls_the_oom_killer)
+{
+	if (!start_without_memory())
+		SKIP(return, NO_MEMCG);
+	job_post(0, held_job(0));
+	EXPECT_EQ(W_EXITCODE(0, SIGKILL), rig_reap());
+	EXPECT_LT(0, field(read_file(str("%s/memory.events", memory_cgroup)), "oom_kill"));
+}
+
+TEST_F(act, S1_memory_limit_without_a_victim)
+{
+	if (!start_without_memory())
+		SKIP(return, NO_MEMCG);
+	ASSERT_EQ(0, write_file(str("/proc/%d/oom_score_adj", rig->pid), "-1000"));
+	check_limit(lift_memory);
 }
 
 static void limit_nproc(void)
@@ -290,10 +326,13 @@ TEST_F(act, S2_allocations_fail_in_a_clone)
 		block_at(0, 0);
 		failed = !atoi(read_file(str("/proc/%d/fail-nth", next)));
 		fail_nth(next, 0);
-		EXPECT_EQ(failures + failed, counter("spares_failed"));
+		/* The allocators get over some faults. Any other costs the spare, and counts. */
+		failures = counter("spares_failed") - failures;
+		EXPECT_LE(failures, failed);
+		EXPECT_TRUE(failures || counter("spares"));
 		WAIT_FOR(after_a_flush(0, "spares", 1));
 	}
-	EXPECT_LT(3, n);
+	EXPECT_LT(3, counter("spares_failed"));
 	cycle(0, 1);
 }
 
@@ -331,6 +370,43 @@ TEST_F(act, S3_surplus_is_reaped)
 	open_gate(1);
 	EXPECT_EQ(child, run_sys(0, SYS_wait4, child));
 	cycle(0, 0);
+}
+
+/* Retire @tid, the holder of VP 0, and then enough others that it is the reaper's first choice. */
+static void check_not_reaped(pid_t tid)
+{
+	const int count = 6;
+	struct job *jobs = block_pile(count);
+
+	REQUIRE(jobs->tid == tid);
+	wake_pile(count);
+	for (int i = 0; i < count; i++)
+		REQUIRE(!job_finish(0, &jobs[i]));
+	WAIT_FOR(counter("spares") <= 2);
+	REQUIRE(counter("spares_reaped") >= count - 2);
+	/* Besides the two spares there are the leader and the holder. */
+	WAIT_FOR(status_field(rig->pid, "Threads") == 4);
+	REQUIRE(task_is(tid, "spare"));
+}
+
+TEST_F(act, S3_thread_that_started_is_kept)
+{
+	rig_prepare(1);
+	rig->on_thread = true;
+	rig_start(1);
+	ASSERT_NE(rig->pid, holder(0));
+	check_not_reaped(holder(0));
+}
+
+TEST_F(act, S3_spare_with_a_pending_signal_is_kept)
+{
+	static const __u64 set = 1 << (SIGUSR1 - 1);
+
+	rig_start(1);
+	block_at(0, 0);
+	ASSERT_EQ(0, run_sys(0, SYS_rt_sigprocmask, SIG_BLOCK, &set, NULL, sizeof(set)));
+	ASSERT_EQ(0, tgkill(rig->pid, holder(0), SIGUSR1));
+	check_not_reaped(holder(0));
 }
 
 TEST_HARNESS_MAIN

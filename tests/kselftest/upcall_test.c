@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Upcalls: the state at entry, the mask, the threshold and what can go wrong on the way. */
 #include <asm/prctl.h>
+#include <poll.h>
 #include <sys/ptrace.h>
 #include <sys/user.h>
 
@@ -8,6 +9,7 @@
 #include "upcall_probes.h"
 
 #define RESUME_OFFSET 136
+#define SYSCALL_CODE "\x0f\x05"
 #define USER32_CS 0x23
 #define USER64_CS 0x33
 
@@ -260,6 +262,26 @@ TEST_F(act, U5_signal_ignores_the_threshold)
 	EXPECT_EQ(SCHED_ACT_EVF_SIGNAL, expect_job(0, SCHED_ACT_EV_UNBLOCK, job)->flags);
 }
 
+TEST_F(act, U5_signal_after_a_quiet_unblock)
+{
+	rig_catch(SIGUSR1, 0);
+	for (int late = 0; late < 2; late++) {
+		struct job *job;
+
+		rig_start(1);
+		job = expect_block(0, job_post(0, late ? late_job(0) : held_job(0)));
+		POKE(0, threshold, THRESHOLD);
+		open_gate(0);
+		WAIT_FOR(peek(0)->pending);
+		ASSERT_EQ(rig->vps[0].cursor, load(rig->vps[0].nr_records));
+		ASSERT_EQ(0, tgkill(rig->pid, job->tid, SIGUSR1));
+		EXPECT_NE(0, expect(0, SCHED_ACT_EV_UNBLOCK)->upcall);
+		EXPECT_EQ(1, restart(0, job));
+		EXPECT_EQ(job->tid, rig->caught.tid);
+		rig_end();
+	}
+}
+
 TEST_F(act, U5_idle_vp_ignores_the_threshold)
 {
 	struct job *job;
@@ -302,6 +324,53 @@ TEST_F(act, U6_no_eintr_and_same_signal_mask)
 	EXPECT_EQ(blocked, peek(0)->sigmask);
 	ASSERT_EQ(0, run_sys(0, SYS_rt_sigprocmask, SIG_SETMASK, NULL, rig->buffer, 8));
 	EXPECT_EQ(blocked, *(__u64 *)rig->buffer);
+}
+
+/* A stop winds a timed poll() back to restart_syscall, whose state belongs to the task. */
+static struct job *start_timed_poll(void)
+{
+	struct pollfd *request = (struct pollfd *)rig->buffer;
+
+	*request = (struct pollfd){ .fd = gates[0][0], .events = POLLIN };
+	return start_sys(0, SYS_poll, request, 1, 10 * PATIENCE / MSEC);
+}
+
+TEST_F(act, U6_no_restarted_before_restart_syscall)
+{
+	struct job *job;
+
+	rig_start(1);
+	job = expect_block(0, start_timed_poll());
+	stop_and_continue();
+	post_restart(0, expect_job(0, SCHED_ACT_EV_UNBLOCK, job)->id);
+	EXPECT_EQ(SCHED_ACT_EVF_AGAIN, expect_job(0, SCHED_ACT_EV_BLOCK, job)->flags);
+	expect(0, SCHED_ACT_EV_NEW);
+	unblock_at(0, 0, job);
+	EXPECT_EQ(1, restart(0, job));
+}
+
+static long unmask_first_vp(struct job *job)
+{
+	return swap(raw_pages[0].mask, 0);
+}
+
+/* The restarted call does not sleep, so nothing else would announce the Kick. */
+TEST_F(act, U6_upcall_follows_restart_syscall)
+{
+	struct job *job;
+
+	rig_start(2);
+	POKE(0, mask, 1);
+	job = start_timed_poll();
+	WAIT_FOR(load(job->tid) && run_state(job->tid) == 'S');
+	run_fn(1, unmask_first_vp);
+	kick(1, 0);
+	stop_subject();
+	open_gate(0);
+	ASSERT_EQ(0, kill(rig->pid, SIGCONT));
+	EXPECT_EQ(1, job_wait(job));
+	ASSERT_EQ(1, load(rig->vps[0].nr_records));
+	EXPECT_EQ(0, memcmp(SYSCALL_CODE, (char *)expect(0, SCHED_ACT_EV_KICK)->resume - 2, 2));
 }
 
 static long spin_in_sections(struct job *job)

@@ -15,6 +15,8 @@
 #define NR_INJECTION_POINTS 7
 #define MAX_TASKS 256
 #define NOBODY 65534
+/* An id that nothing else runs under. */
+#define LONELY_UID 54321
 
 #define USEC 1000LL
 #define MSEC (1000 * USEC)
