@@ -9,11 +9,13 @@
 kernel=$("$ROOT/scripts/kernel") || exit
 
 vm() {
-	"$ROOT/scripts/vm" --stock --kernel "$kernel" --timeout 100 "$@"
+	"$ROOT/scripts/vm" --stock --kernel "$kernel" --smp 1 --timeout 300 "$@"
 }
 
-test_status_and_separate_streams() {
-	expect 42 vm -- sh -c 'echo out >/dev/stdout; printf err >/dev/stderr; exit 42'
+# The status is the command's, though it leaves a process behind that has its streams open.
+test_status_streams_and_background_processes() {
+	expect 42 vm -- sh -c \
+		'setsid sleep 1000 & echo out >/dev/stdout; printf err >/dev/stderr; exit 42'
 	cmp "$tmp/out" <(echo out)
 	cmp "$tmp/err" <(printf err)
 }
@@ -28,10 +30,22 @@ test_missing_command() {
 	grep -q no-such-command "$tmp/err"
 }
 
+# Read nothing until the guest, whose files are under $tmp, has given its verdict.
+read_late() {
+	local deadline=$((SECONDS + 300))
+
+	until grep -qs ^exit "$tmp"/libact-vm.*/verdict; do
+		((SECONDS < deadline))
+		sleep 0.2
+	done
+	cat
+}
+
 test_binary_streams_reach_a_slow_reader_whole() {
 	head -c 3000000 /dev/urandom >"$tmp/data"
 	# shellcheck disable=SC2094 # both only read the data
-	vm -- tee /dev/stderr <"$tmp/data" 2>"$tmp/copy" | { sleep 6 && cmp - "$tmp/data"; }
+	TMPDIR=$tmp vm --smp 2 -- tee /dev/stderr <"$tmp/data" 2>"$tmp/copy" | read_late |
+		cmp - "$tmp/data"
 	cmp "$tmp/copy" "$tmp/data"
 }
 
@@ -55,25 +69,12 @@ test_no_command_is_a_shell() {
 }
 
 test_shell_on_a_terminal() {
-	expect 3 script -qec "'$ROOT/scripts/vm' --stock --timeout 100" /dev/null < <(
+	expect 3 script -qec "'$ROOT/scripts/vm' --stock --timeout 300" /dev/null < <(
 		until grep -q libact-vm "$tmp/out" || [[ ! -d $tmp ]]; do sleep 0.2; done
 		echo 'tty </dev/tty; exit 3'
 	)
 	grep -q /dev/tty "$tmp/out"
 	expect 1 grep -q 'no job control' <<<"$(<"$tmp/out")"
-}
-
-test_background_processes_are_ended() {
-	expect 0 vm -- sh -c 'setsid sleep 1000 & echo started'
-}
-
-test_writes_reach_the_host_only_in_rw() {
-	cd "$tmp" || return
-	mkdir private 'sha,red'
-	echo host >private/old
-	expect 0 vm --rw 'sha,red' -- sh -ec \
-		'echo guest >>private/old; echo guest >private/new; cp private/old sha,red/'
-	[[ $(<private/old) == host && ! -e private/new && $(<'sha,red/old') == $'host\nguest' ]]
 }
 
 test_cpus_nodes_and_memory() {
@@ -86,12 +87,18 @@ test_icount_skips_sleeps() {
 	expect 0 vm --icount -- sleep 300
 }
 
-test_two_guests_at_once() {
-	local wait_for='touch "$0/$1"; until ls "$0" | grep -qx "$2"; do sleep 0.1; done'
+# Each guest waits for the other's file in the shared folder.
+test_two_guests_at_once_write_only_to_rw() {
+	local meet='touch "sha,red/$0"; until ls sha,red | grep -qx "$1"; do sleep 0.1; done'
+	local write='echo guest >>private/old; echo guest >private/new; cp private/old sha,red/'
 
-	vm --rw "$tmp" -- sh -c "$wait_for" "$tmp" first second &
-	vm --rw "$tmp" -- sh -c "$wait_for" "$tmp" second first
+	cd "$tmp" || return
+	mkdir private 'sha,red'
+	echo host >private/old
+	vm --rw "$tmp/sha,red" -- sh -ec "$meet" first second &
+	expect 0 vm --rw 'sha,red' -- sh -ec "$meet; $write" second first
 	wait $!
+	[[ $(<private/old) == host && ! -e private/new && $(<'sha,red/old') == $'host\nguest' ]]
 }
 
 test_gdb_attaches_before_the_boot() {
@@ -120,4 +127,4 @@ test_bad_options_are_named() {
 	done
 }
 
-run_tests
+TESTS_AT_ONCE=3 run_tests

@@ -8,7 +8,7 @@
 # expect_report FAULT STATUS TEXT
 expect_report() {
 	build_faulty "$("$ROOT/scripts/kernel" --debug)"
-	expect "$2" "$ROOT/scripts/vm" --stock --debug -- busybox insmod "$tmp/faulty.ko" "fault=$1"
+	expect "$2" "$ROOT/scripts/vm" --stock --debug -- busybox insmod "$scratch/faulty.ko" "fault=$1"
 	grep -q "$3" "$tmp/err"
 }
 
@@ -24,4 +24,4 @@ test_lockdep() {
 	expect_report lock-order 122 'circular locking'
 }
 
-run_tests
+TESTS_AT_ONCE=3 run_tests

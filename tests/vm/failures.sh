@@ -8,7 +8,7 @@
 kernel=$("$ROOT/scripts/kernel") || exit
 
 vm() {
-	"$ROOT/scripts/vm" --stock --kernel "$kernel" --timeout 100 "$@"
+	"$ROOT/scripts/vm" --stock --kernel "$kernel" --smp 1 --timeout 300 "$@"
 }
 
 test_silence() {
@@ -17,13 +17,13 @@ test_silence() {
 
 test_module_that_cannot_be_unloaded() {
 	build_faulty "$kernel"
-	expect 121 vm -- busybox insmod "$tmp/faulty.ko" fault=pin
+	expect 121 vm -- busybox insmod "$scratch/faulty.ko" fault=pin
 	grep -q '^faulty ' "$tmp/err"
 }
 
 test_warning() {
 	build_faulty "$kernel"
-	expect 122 vm -- busybox insmod "$tmp/faulty.ko" fault=warn
+	expect 122 vm -- busybox insmod "$scratch/faulty.ko" fault=warn
 	grep -q 'a deliberate warning' "$tmp/err"
 }
 
@@ -34,7 +34,8 @@ test_panic_keeps_earlier_output() {
 }
 
 test_timeout_shows_the_tasks() {
-	"$ROOT/scripts/vm" --stock --kernel "$kernel" -- sh -c 'echo up; exec sleep 1000' >"$tmp/out" 2>"$tmp/err" &
+	"$ROOT/scripts/vm" --stock --kernel "$kernel" -- sh -c 'echo up; exec sleep 1000' \
+		>"$tmp/out" 2>"$tmp/err" &
 	until [[ -s $tmp/out ]]; do
 		kill -0 $!
 		sleep 0.1
@@ -54,4 +55,4 @@ test_guest_that_cannot_start() {
 	expect 125 vm --kernel "$tmp" -- true
 }
 
-run_tests
+TESTS_AT_ONCE=3 run_tests

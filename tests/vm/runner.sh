@@ -63,8 +63,32 @@ test_commands_after_a_panic_get_a_new_guest() {
 	grep -q 'Kernel panic' "$tmp/out"
 }
 
-test_guest_failure_after_passing_commands() {
-	run_plan 1 '1 passed, 1 failed' <<<'stock:1 echo 1..1; echo ok; echo "BUG: planted" >/dev/kmsg'
+# The host's command ends only once the guest's has been reported, so they ran side by side.
+test_guest_failure_after_passing_commands_beside_the_host() {
+	run_plan 1 '2 passed, 1 failed' <<-EOF
+		host until grep -q '^ok .* stock:1' $tmp/out; do sleep 0.2; done; echo 1..1; echo ok
+		stock:1 echo 1..1; echo ok; echo "BUG: planted" >/dev/kmsg
+	EOF
 }
 
-run_tests
+test_bad_number_of_jobs() {
+	expect 1 "$ROOT/scripts/run-tests" --jobs 0 absent
+	grep -q -e --jobs "$tmp/err"
+}
+
+test_termination_ends_the_commands() {
+	local pid
+
+	mkdir "$tmp/suite"
+	echo "host echo \$\$ >$tmp/pid; exec sleep 1000" >"$tmp/suite/plan"
+	"$ROOT/scripts/run-tests" --suites "$tmp" &
+	until [[ -s $tmp/pid ]]; do
+		kill -0 $!
+		sleep 0.1
+	done
+	pid=$(<"$tmp/pid")
+	kill $!
+	timeout 100 sh -c "while grep -qs '^State:.[^Z]' /proc/$pid/status; do sleep 0.1; done"
+}
+
+TESTS_AT_ONCE=3 run_tests

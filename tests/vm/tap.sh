@@ -15,35 +15,57 @@ expect() {
 	return 1
 }
 
-# build_faulty KERNEL_TREE: build $tmp/faulty.ko.
+# build_faulty KERNEL_TREE: build $scratch/faulty.ko, once for all tests.
 build_faulty() {
-	cp "$ROOT"/tests/vm/faulty/* "$tmp"
-	env -u MAKEFLAGS -u O make -s -C "$1" M="$tmp" modules
+	(
+		flock 9
+		[[ ! -e $scratch/faulty.ko ]] || exit 0
+		cp "$ROOT"/tests/vm/faulty/* "$scratch"
+		env -u MAKEFLAGS -u O make -s -C "$1" M="$scratch" modules
+	) 9>"$scratch/faulty.lock"
 }
 
+# run_test NUMBER NAME: print the result in one piece, since other tests may be running.
+run_test() {
+	local status
+
+	tmp=$scratch/$2
+	mkdir "$tmp"
+	touch "$tmp/out" "$tmp/err"
+	(
+		set -eE
+		trap 'echo "line $LINENO: $BASH_COMMAND"' ERR
+		"$2"
+	) </dev/null >"$tmp.log" 2>&1
+	status=$?
+	{
+		if ((status)); then
+			touch "$scratch/failed"
+			tail -q -n 40 "$tmp/out" "$tmp/err" "$tmp.log" | cat -v | sed 's/^/# /'
+			printf 'not '
+		fi
+		echo "ok $1 ${2#test_}"
+	} >"$tmp.tap"
+	cat "$tmp.tap"
+}
+
+# With TESTS_AT_ONCE above 1, the tests run side by side and report as they end.
 run_tests() {
-	local tests name status number=0 failed=0
+	local tests name number=0 width=${TESTS_AT_ONCE:-1}
 
 	mapfile -t tests < <(compgen -A function test_)
 	scratch=$(mktemp -d /tmp/libact-test.XXXXXX)
 	trap 'rm -rf "$scratch"' EXIT
 	echo "1..${#tests[@]}"
 	for name in "${tests[@]}"; do
-		tmp=$scratch/$name
-		mkdir "$tmp"
-		touch "$tmp/out" "$tmp/err"
-		(
-			set -eE
-			trap 'echo "line $LINENO: $BASH_COMMAND"' ERR
-			"$name"
-		) </dev/null >"$scratch/log" 2>&1
-		status=$?
-		if ((status)); then
-			failed=1
-			tail -q -n 40 "$tmp/out" "$tmp/err" "$scratch/log" | cat -v | sed 's/^/# /'
-			printf 'not '
+		((++number))
+		if ((width == 1)); then
+			run_test $number "$name"
+		else
+			while (($(jobs -pr | wc -l) >= width)); do wait -n; done
+			run_test $number "$name" &
 		fi
-		echo "ok $((++number)) ${name#test_}"
 	done
-	return $failed
+	((width == 1)) || wait
+	[[ ! -e $scratch/failed ]]
 }
