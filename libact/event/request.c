@@ -120,14 +120,14 @@ static void end(struct act_source *source, struct act_request *request, unsigned
 	errno = saved_errno;
 }
 
-static int complete(struct act_source *source, struct act_request *request, int result)
+static int complete(struct act_source *source, struct act_request *request, uint64_t result)
 {
 	if (request->flags & ACT_REQUEST_ONE_SHOT)
 		reclaim(source, request);
 	if (request->state != REQUEST_SUBMITTED)
 		return EALREADY;
 
-	request->result = result;
+	request->result = (int)result;
 	if (request->flags & ACT_REQUEST_ONE_SHOT)
 		end(source, request, REQUEST_DONE);
 
@@ -143,7 +143,7 @@ static int complete(struct act_source *source, struct act_request *request, int 
 	return 0;
 }
 
-static int cancel(struct act_source *source, struct act_request *request, int unused)
+static int cancel(struct act_source *source, struct act_request *request, uint64_t unused)
 {
 	(void)unused;
 	reclaim(source, request);
@@ -158,8 +158,9 @@ static int cancel(struct act_source *source, struct act_request *request, int un
 	return 0;
 }
 
-static int with_lock(int (*fn)(struct act_source *source, struct act_request *request, int arg),
-		     struct act_request *request, int arg)
+static int with_lock(int (*fn)(struct act_source *source, struct act_request *request,
+			       uint64_t arg),
+		     struct act_request *request, uint64_t arg)
 {
 	struct act_source *source;
 	int err = check(request);
@@ -177,7 +178,7 @@ static int with_lock(int (*fn)(struct act_source *source, struct act_request *re
 
 int act_request_complete(struct act_request *request, int result)
 {
-	return with_lock(complete, request, result);
+	return with_lock(complete, request, (uint64_t)result);
 }
 
 int act_request_cancel(struct act_request *request)
@@ -234,18 +235,7 @@ static int take_event(struct act_source *source, struct act_request *request, ui
 
 int act_request_wait(struct act_request *request, uint64_t deadline)
 {
-	struct act_source *source;
-	int err = check(request);
-	bool entered;
-
-	if (err)
-		return err;
-
-	source = request->source;
-	entered = enter(source);
-	err = take_event(source, request, deadline);
-	leave(source, entered);
-	return err;
+	return with_lock(take_event, request, deadline);
 }
 
 int act_request_run(act_source_t source, struct act_request *request, uint64_t deadline)
