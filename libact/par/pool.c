@@ -109,7 +109,7 @@ static void in_child(void)
 
 static void set_up(void)
 {
-	usable = act__par_barrier() && !pthread_key_create(&member_key, retire) &&
+	usable = !pthread_key_create(&member_key, retire) &&
 		 !pthread_atfork(before_fork, in_parent, in_child);
 }
 
@@ -280,9 +280,17 @@ static void run(struct act_par_member *self, struct act_par_task *task,
 
 static void *worker_main(void *unused)
 {
-	struct act_par_member *self = own_member(), *victim;
+	struct act_par_member *self, *victim;
 	struct act_par_task *task;
 
+	/*
+	 * The first barrier waits for a grace period, so it comes here and not in a fork. If there
+	 * is none to be had, this thread stays on record as the scout, and no other is started.
+	 */
+	if (!act_par_steals() && !act__par_barrier())
+		return unused;
+
+	self = own_member();
 	act_mutex_lock(&pool.lock);
 	if (!self)
 		pool.scout = NULL;
