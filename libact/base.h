@@ -16,6 +16,7 @@
 
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 #define NOINLINE __attribute__((noinline))
+#define HOT __attribute__((hot))
 #define COLD __attribute__((cold, noinline))
 #define NORETURN __attribute__((noreturn))
 #define HIDDEN __attribute__((visibility("hidden")))

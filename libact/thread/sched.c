@@ -15,7 +15,6 @@
 #define SEARCH_ROUNDS 64
 
 uint8_t act__probes;
-void (*act__probe_sinks[NR_PROBES])(struct act_thread *thread, uintptr_t arg);
 
 void act__notify(int whom)
 {
@@ -66,13 +65,15 @@ void act__choose_lanes(void)
 	struct act_lane *(*lane)(unsigned int vp) = act__runtime.policy.lane;
 	struct vp *vp;
 
-	if ((act__probes & 1 << PROBE_READY) || act__runtime.on_yield)
+	if (act__runtime.on_yield)
 		lane = NULL;
 
 	for (vp = load_acquire(&act__vps.all); vp; vp = vp->next_vp) {
 		bool holds = vp == load_acquire(&act__vps.holder[vp->index]);
+		struct act_lane *own = lane && holds ? lane(vp->index) : &act__closed_lane;
 
-		WRITE_ONCE(vp->lane, lane && holds ? lane(vp->index) : &act__closed_lane);
+		WRITE_ONCE(vp->lane, probing(PROBE_READY) ? &act__closed_lane : own);
+		WRITE_ONCE(vp->probed_lane, own);
 	}
 }
 
@@ -151,8 +152,9 @@ NOINLINE void act__apply_traits(struct vp *vp, struct act_thread *next)
 		act__clock_start(next);
 	if (traits & TRAIT_ATTENTION)
 		vp_defer(vp, 0);
-	vp->traits = (traits & TRAIT_CHORES) || (act__probes & 1 << PROBE_SWITCH) ? TRAITS_UNKNOWN :
-										    traits;
+	if (probing(PROBE_SWITCH))
+		traits |= TRAIT_PROBED;
+	vp->traits = traits & TRAIT_CHORES ? TRAITS_UNKNOWN : traits;
 }
 
 static NOINLINE void leave_for_loop(struct vp *vp, struct act_thread *self, struct act_thread *next)

@@ -6,6 +6,7 @@
 #include "debug/debug.h"
 #include "private.h"
 #include "signal/signal.h"
+#include "thread/probed.h"
 #include "thread/wait.h"
 
 #define NODE_FLAGS (ACT_NO_TIMESLICE | ACT_DAEMON | ACT_CHILD_FIRST | ACT_SURVIVE_OVERFLOW)
@@ -61,24 +62,12 @@ static ALWAYS_INLINE bool leave_census(struct act_thread *self)
 		(int32_t)__atomic_sub_fetch(&act__runtime.census, weight, __ATOMIC_SEQ_CST) <= 0);
 }
 
-static NORETURN NOINLINE void finish(struct act_thread *self, void *result)
+/* Masked. */
+static NORETURN ALWAYS_INLINE void depart(struct act_thread *self, bool probed)
 {
 	struct act_thread *head, *joiner;
 	unsigned int life;
 
-	act__tcb_leave();
-	if (act__runtime.ended)
-		act__runtime.ended();
-
-	/* Masked, so that a thread outside the census is always some VP's current one. */
-	mask();
-	if (leave_census(self)) {
-		unmask();
-		exit(0);
-	}
-
-	self->arg = result;
-	probe(PROBE_EXIT, self, 0);
 	if (unlikely((READ_ONCE(self->node.flags) & (NODE_CLEAN_UP | ACT_NODE_WATCHED)) ||
 		     READ_ONCE(act__runtime.nr_unusual)))
 		clean_up(self);
@@ -91,7 +80,10 @@ static NORETURN NOINLINE void finish(struct act_thread *self, void *result)
 
 	/* Whoever reuses the slot waits for the context that this switch saves. */
 	if (likely(joiner && !self->foreign)) {
-		switch_to(self, exchange(joiner, ACT_WOKEN));
+		if (probed)
+			probed_switch_to(self, probed_exchange(joiner));
+		else
+			switch_to(self, exchange(joiner, ACT_WOKEN));
 		__builtin_trap();
 	}
 
@@ -105,8 +97,36 @@ static NORETURN NOINLINE void finish(struct act_thread *self, void *result)
 	/* It was left alone by fork(), and another kernel thread has started libact since. */
 	if (unlikely(self->foreign))
 		raw_syscall(SYS_exit, 0);
-	switch_away(self);
+	if (probed)
+		probed_switch_away(self);
+	else
+		switch_away(self);
 	__builtin_trap();
+}
+
+static NORETURN NOINLINE HOT void depart_probed(struct act_thread *self)
+{
+	act__trace_exit(self);
+	depart(self, true);
+}
+
+static NORETURN NOINLINE void finish(struct act_thread *self, void *result)
+{
+	act__tcb_leave();
+	if (act__runtime.ended)
+		act__runtime.ended();
+
+	/* Masked, so that a thread outside the census is always some VP's current one. */
+	mask();
+	if (leave_census(self)) {
+		unmask();
+		exit(0);
+	}
+
+	self->arg = result;
+	if (probing(PROBE_EXIT))
+		depart_probed(self);
+	depart(self, false);
 }
 
 void act_exit(void *result)
@@ -314,6 +334,7 @@ static ALWAYS_INLINE int prepare(struct act_thread **result, const struct act_at
 
 static NOINLINE void commit_slowly(struct act_thread *self, struct act_thread *thread)
 {
+	probe(PROBE_CREATE, thread, 0);
 	act__signals_count_new(thread);
 
 	if (self->foreign)
@@ -335,12 +356,14 @@ static ALWAYS_INLINE void commit(struct act_thread *thread)
 	mask();
 	vp = this_vp();
 	vp->threads_created++;
-	probe(PROBE_CREATE, thread, 0);
 
 	if (likely(!(thread->node.flags | (thread->traits & TRAIT_SIGMASK) | self->foreign |
 		     (uint64_t)act__runtime.nr_unusual))) {
 		__atomic_fetch_add(&act__runtime.census, 1, __ATOMIC_RELAXED);
-		make_ready(thread, ACT_CREATED);
+		if (probing(PROBE_CREATE))
+			probed_launch(thread);
+		else
+			make_ready(thread, ACT_CREATED);
 	} else {
 		commit_slowly(self, thread);
 	}
@@ -369,14 +392,11 @@ static NOINLINE int unmask_and_create(act_t *result, void *(*fn)(void *), void *
 }
 
 /* The fast path: a plain thread makes another, in a slot that this VP has used before. */
-int act_create(act_t *result, const struct act_attr *attr, void *(*fn)(void *), void *arg)
+static ALWAYS_INLINE int create_plain(struct act_thread *self, act_t *result, void *(*fn)(void *),
+				      void *arg, bool probed)
 {
-	struct act_thread *self = act__self, *thread;
+	struct act_thread *thread;
 	struct vp *vp;
-
-	if (unlikely(attr || !fn || !self || !fits_lane(self) || act__runtime.nr_unusual ||
-		     act__probes || !act__tcb_can_reset_itself()))
-		return create(result, attr, fn, arg);
 
 	mask();
 	vp = this_vp();
@@ -396,9 +416,30 @@ int act_create(act_t *result, const struct act_attr *attr, void *(*fn)(void *), 
 	if (likely(result))
 		*result = thread;
 
-	make_ready(thread, ACT_CREATED);
+	if (probed)
+		probed_launch(thread);
+	else
+		make_ready(thread, ACT_CREATED);
 	unmask();
 	return 0;
+}
+
+static NOINLINE HOT int create_probed(act_t *result, struct act_thread *self, void *(*fn)(void *),
+				      void *arg)
+{
+	return create_plain(self, result, fn, arg, true);
+}
+
+int act_create(act_t *result, const struct act_attr *attr, void *(*fn)(void *), void *arg)
+{
+	struct act_thread *self = act__self;
+
+	if (unlikely(attr || !fn || !self || !fits_lane(self) || act__runtime.nr_unusual ||
+		     !act__tcb_can_reset_itself()))
+		return create(result, attr, fn, arg);
+	if (probing(PROBE_CREATE))
+		return create_probed(result, self, fn, arg);
+	return create_plain(self, result, fn, arg, false);
 }
 
 int act__create_prepare(act_t *thread, const struct act_attr *attr, void *(*fn)(void *), void *arg)

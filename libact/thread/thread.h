@@ -56,6 +56,7 @@ enum wait_kind {
 #define TRAIT_LODGED 0x400ULL /* its kernel task may hold signals of its */
 #define TRAIT_TIMED 0x800ULL /* see cputime.c */
 #define TRAIT_OFF_LANE 0x1000ULL /* pinned or foreign */
+#define TRAIT_PROBED 0x8000ULL /* only ever in the VP's word; see probed.h */
 #define TRAIT_CHORES (TRAIT_SIGMASK | TRAIT_ATTENTION | TRAIT_LODGED | TRAIT_TIMED)
 #define TRAITS_PLAIN ((uint64_t)-ACT_PRIORITY_MIN)
 
@@ -281,13 +282,16 @@ static ALWAYS_INLINE void unmask(void)
  * otherwise leaves everything to its namesake in sched.c.
  */
 
-static ALWAYS_INLINE struct act_lane *lock_lane(void)
+static ALWAYS_INLINE struct act_lane *try_lane(struct act_lane *lane)
 {
-	struct act_lane *lane = vp_base_load(struct act_lane *, offsetof(struct vp, lane));
-
 	if (!lane)
 		__builtin_unreachable();
 	return likely(cas(&lane->state, 0, ACT_LANE_LOCKED)) ? lane : NULL;
+}
+
+static ALWAYS_INLINE struct act_lane *lock_lane(void)
+{
+	return try_lane(vp_base_load(struct act_lane *, offsetof(struct vp, lane)));
 }
 
 static ALWAYS_INLINE bool fits_lane(struct act_thread *thread)
@@ -300,22 +304,26 @@ static ALWAYS_INLINE struct act_thread *policy_pick(unsigned int index)
 	return (struct act_thread *)act__runtime.policy.pick(index);
 }
 
-/* Hand @thread, which the caller owns, to the policy or to its own kernel task. */
-static ALWAYS_INLINE void make_ready(struct act_thread *thread, enum act_reason why)
+/* Unlocks @lane. */
+static ALWAYS_INLINE void append_to_lane(struct act_lane *lane, struct act_thread *thread)
 {
-	struct act_lane *lane = why < ACT_PREEMPTED && fits_lane(thread) ? lock_lane() : NULL;
-
-	if (unlikely(!lane)) {
-		act__make_ready(thread, why);
-		return;
-	}
-
 	act_fifo_append(&lane->fifo, &thread->node);
 	lane->length++;
 	/* Also the barrier that vp/idle.c asks for. */
 	(void)xchg(&lane->state, 0);
 	if (unlikely(act__vps.wake_wanted))
 		act__wake_any_vp();
+}
+
+/* Hand @thread, which the caller owns, to the policy or to its own kernel task. */
+static ALWAYS_INLINE void make_ready(struct act_thread *thread, enum act_reason why)
+{
+	struct act_lane *lane = why < ACT_PREEMPTED && fits_lane(thread) ? lock_lane() : NULL;
+
+	if (unlikely(!lane))
+		act__make_ready(thread, why);
+	else
+		append_to_lane(lane, thread);
 }
 
 /* Append @thread, take the first, and unlock. No more are ready than before: wake no VP. */
@@ -365,10 +373,9 @@ static ALWAYS_INLINE void switch_to(struct act_thread *self, struct act_thread *
 	}
 }
 
-/* The next thread of the lane, or NULL if the policy has to be asked. */
-static ALWAYS_INLINE struct act_thread *pick_from_lane(void)
+/* The next thread of @lane, or NULL if the policy has to be asked. Unlocks @lane. */
+static ALWAYS_INLINE struct act_thread *take_from_lane(struct act_lane *lane)
 {
-	struct act_lane *lane = lock_lane();
 	struct act_node *next = NULL;
 
 	if (unlikely(!lane))
@@ -380,6 +387,11 @@ static ALWAYS_INLINE struct act_thread *pick_from_lane(void)
 	}
 	store_release(&lane->state, 0);
 	return (struct act_thread *)next;
+}
+
+static ALWAYS_INLINE struct act_thread *pick_from_lane(void)
+{
+	return take_from_lane(lock_lane());
 }
 
 static ALWAYS_INLINE struct act_thread *pick_next(struct vp *vp)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The slow paths of wait queues. */
+#include "thread/probed.h"
 #include "thread/wait.h"
 
 void act__waitq_contended(struct act_waitq *queue)
@@ -42,6 +43,18 @@ void act__waitq_wake_all(struct act_waitq *queue, struct act_thread *head)
 		claimed = thread->wait_next;
 		resume(thread);
 	}
+}
+
+NOINLINE HOT enum wake act__park_probed(struct act_thread *self, uint64_t deadline)
+{
+	act__trace_wait(self);
+	if (unlikely(self->foreign))
+		return act__foreign_wait(self, deadline);
+	if (unlikely(deadline != ACT_FOREVER))
+		return act__park_until(self, deadline);
+
+	probed_switch_away(self);
+	return self->wake;
 }
 
 void act__waitq_leave(struct act_thread *self)

@@ -109,10 +109,13 @@ HIDDEN void act__waitq_leave(struct act_thread *self);
 /* In timer/timer.c, which is linked in by every wait but costs nothing until one is timed. */
 HIDDEN enum wake act__park_until(struct act_thread *self, uint64_t deadline);
 
+HIDDEN enum wake act__park_probed(struct act_thread *self, uint64_t deadline);
+
 /* Sleep until claimed and resumed. Returns masked, perhaps on another VP. */
 static ALWAYS_INLINE enum wake park(struct act_thread *self, uint64_t deadline)
 {
-	probe(PROBE_WAIT, self, deadline);
+	if (probing(PROBE_WAIT))
+		return act__park_probed(self, deadline);
 	if (unlikely(self->foreign))
 		return act__foreign_wait(self, deadline);
 	if (unlikely(deadline != ACT_FOREVER))

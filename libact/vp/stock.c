@@ -161,6 +161,7 @@ static bool evict(struct vp *vp)
 	spare->index = index;
 	spare->cpu = vp->cpu;
 	spare->lane = READ_ONCE(vp->lane);
+	spare->probed_lane = READ_ONCE(vp->probed_lane);
 	store_release(&act__vps.holder[index], spare);
 	post(vp, WORK_EVICTED);
 	/* The old carrier may have been sent an alarm that it never saw. */

@@ -25,6 +25,8 @@ struct vp *act__vp_alloc(unsigned int index)
 	vp->index = index;
 	vp->cpu = -1;
 	vp->lane = &act__closed_lane;
+	vp->probed_lane = &act__closed_lane;
+	vp->ring = &act__no_ring;
 	return vp;
 }
 

@@ -50,7 +50,7 @@ struct vp {
 			struct act_thread *restarting; /* given to act_restart() */
 			uint64_t traits; /* of the last thread; see thread.h */
 			uint64_t sigmask; /* as the kernel has it */
-			struct act_lane *lane; /* set by anyone */
+			struct act_lane *lane, *probed_lane; /* set by anyone */
 			struct ring *ring; /* see trace/ring.h */
 			unsigned int nr_free_threads;
 			struct act_thread *free_threads[VP_STACK_CLASSES];
@@ -116,6 +116,7 @@ struct vps {
 
 extern HIDDEN struct vps act__vps;
 extern HIDDEN struct act_lane act__closed_lane;
+extern HIDDEN struct ring act__no_ring; /* always full */
 extern HIDDEN const struct vp_backend act__activations, act__stock;
 
 static inline bool vps_started(void)
