@@ -108,6 +108,18 @@ static void charge(struct seat *seat)
 	}
 }
 
+/* Or a crowd that yields in a loop would use up its share before the thread that it waits for. */
+static void forfeit_lead(struct act_node *node)
+{
+	struct act_node *last = bubble_of(node)->ready.tail;
+	int level = thread_level(node);
+
+	while (last && node_level(last) < level)
+		last = last->prev;
+	if (last && node_level(last) == level && node_key(last) > node_key(node))
+		set_key(node, node_key(last));
+}
+
 static int enqueue(struct act_node *node, unsigned int vp, enum act_reason why)
 {
 	struct seat *seat = &act__seats.of[vp];
@@ -116,6 +128,8 @@ static int enqueue(struct act_node *node, unsigned int vp, enum act_reason why)
 	meet(node);
 	/* Or a chain of short threads would pass one key on for ever. */
 	charge(seat);
+	if (why == ACT_YIELDED)
+		forfeit_lead(node);
 	put(node, vp);
 
 	if (why == ACT_SPAWNED)

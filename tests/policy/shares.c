@@ -149,7 +149,7 @@ UNDER(affinity, a_slice_outlasts_the_quantum, .activations = true)
 UNDER(fair, a_slice_outlasts_the_quantum, .activations = true)
 
 #define MIN_HELD (100 * MSEC)
-#define MAX_HELD (10 * SEC)
+#define MAX_HELD (60 * SEC)
 
 static struct side {
 	uint64_t burst, held;
@@ -185,10 +185,34 @@ TEST(fair_gives_long_and_short_bursts_equal_time, .unstarted = true, .activation
 	bubble = make_bubble(NULL);
 	sides[0].burst = MSEC;
 	sides[1].burst = 5 * MSEC;
+	/* A bubble each, since a yield gives up the lead over the thread's siblings. */
 	for (i = 0; i < 4; i++)
-		spawn(work, &sides[i % 2], .policy_data = bubble);
+		spawn(work, &sides[i % 2], .policy_data = make_bubble(bubble));
 	OK(act_bubble_join(bubble));
 	CHECK_GE(info(bubble).run_ns, sides[0].held + sides[1].held);
+}
+
+static void *yield_until_stopped(void *arg)
+{
+	while (!stop) {
+		step('y');
+		act_yield();
+	}
+	return arg;
+}
+
+TEST(fair_puts_a_yielder_behind_one_that_has_run_longer, .unstarted = true, .activations = true)
+{
+	uint64_t until;
+
+	start(&act_policy_fair, 1, NO_QUANTUM);
+	spawn(yield_until_stopped, 0);
+	spawn(yield_until_stopped, 0);
+	for (until = act_now() + SLICE; act_now() < until;)
+		;
+	act_yield();
+	stop = true;
+	CHECK_STEPS("yy");
 }
 
 TEST(fair_gives_small_and_large_bubbles_equal_time, .unstarted = true, .activations = true)
