@@ -10,6 +10,7 @@
 
 /* The kernel lets no task forge its own codes for another, so those travel in si_errno. */
 #define SI_ROUTED (-100)
+#define END_MARKER 0x616374
 #define FIRST_QUEUED_SIGNAL 32
 #define MAX_QUEUED_PER_THREAD 65536
 
@@ -230,13 +231,53 @@ static bool may_be_in_wrapper(struct act_thread *self)
 	       (READ_ONCE(self->life) & (LIFE_USED | LIFE_ENDING)) == LIFE_USED;
 }
 
+/*
+ * Move the instances of @sig that are for this kernel task to @self's queue. sigtimedwait() goes
+ * on to the process's when those run out, so queue a marker behind them and stop there. A signal
+ * that does not queue merges with the marker, if it is pending already.
+ */
+static bool take_own(struct act_thread *self, int sig)
+{
+	siginfo_t info = { .si_signo = sig, .si_code = SI_KERNEL, .si_errno = END_MARKER };
+	long tid = raw_syscall(SYS_gettid);
+	struct timespec no_time = { 0 };
+	uint64_t set = SIGNAL_BIT(sig);
+	bool found = false, marked;
+
+	/* This fails only at RLIMIT_SIGPENDING. The thread then takes the process's too. */
+	marked = !raw_syscall(SYS_rt_tgsigqueueinfo, act__runtime.pid, tid, sig, &info);
+
+	while (raw_syscall(SYS_rt_sigtimedwait, &set, &info, &no_time, sizeof(set)) > 0 &&
+	       !(marked && info.si_code == SI_KERNEL && info.si_errno == END_MARKER)) {
+		act__signals_decode(&info);
+		found |= !(self->life & LIFE_ENDING) && !enqueue(self, &info);
+		if (sig < FIRST_QUEUED_SIGNAL)
+			break;
+	}
+	return found;
+}
+
+static bool take_pending(struct act_thread *self, uint64_t signals)
+{
+	/* The markers must not be delivered, and only blocked signals show as pending. */
+	uint64_t sigmask = kernel_sigmask(SIG_BLOCK, signals), pending = 0;
+	bool found = false;
+
+	raw_syscall(SYS_rt_sigpending, &pending, sizeof(pending));
+	for (pending &= signals; pending; pending &= pending - 1)
+		found |= take_own(self, __builtin_ctzll(pending) + 1);
+
+	/* Whoever runs here next sets the mask afresh. */
+	if (signals & ~sigmask)
+		forget_sigmask(this_vp());
+	return found;
+}
+
 /* @self is leaving its kernel task: take along what is lodged there, and any of @signals. */
 void act__signals_retrieve(struct act_thread *self, uint64_t signals)
 {
-	struct timespec no_time = { 0 };
-	siginfo_t info = { 0 };
 	struct queued_signal *last;
-	bool found = false;
+	bool found;
 
 	act_spin_lock(&self->block_lock);
 	last = self->signals.first ? self->signals.last : NULL;
@@ -246,14 +287,7 @@ void act__signals_retrieve(struct act_thread *self, uint64_t signals)
 		__atomic_fetch_and(&self->traits, ~TRAIT_LODGED, __ATOMIC_RELAXED);
 	}
 
-	while (signals &&
-	       raw_syscall(SYS_rt_sigtimedwait, &signals, &info, &no_time, sizeof(signals)) > 0) {
-		act__signals_decode(&info);
-		/* A second one of these would be the process's. */
-		if (info.si_signo < FIRST_QUEUED_SIGNAL)
-			signals &= ~SIGNAL_BIT(info.si_signo);
-		found |= !(self->life & LIFE_ENDING) && !enqueue(self, &info);
-	}
+	found = signals && take_pending(self, signals);
 	put_first(&self->signals, last);
 	act_spin_unlock(&self->block_lock);
 

@@ -149,8 +149,11 @@ static long long cpu_time(pid_t pid)
 	return clock_ns(clock);
 }
 
+#define SHARE_WINDOWS 15
+
 TEST_F(act, R5_fair_share)
 {
+	int window, more = 0, less = 0;
 	long long hog_time, own_time;
 	pid_t hog;
 
@@ -164,16 +167,21 @@ TEST_F(act, R5_fair_share)
 		job_spin(&(struct job){});
 	open_gate(0);
 
-	own_time = -cpu_time(rig->pid);
-	hog_time = -cpu_time(hog);
-	WAIT_FOR(hog_time + cpu_time(hog) > SEC);
-	own_time += cpu_time(rig->pid);
-	hog_time += cpu_time(hog);
-	TH_LOG("%lld%% of the CPU, over %lld hand-overs", 100 * own_time / (own_time + hog_time),
-	       counter("blocks"));
+	/* A pause of the whole machine is charged to whoever runs, so go by most windows. */
+	for (window = 0; window < SHARE_WINDOWS; window++) {
+		own_time = -cpu_time(rig->pid);
+		hog_time = -cpu_time(hog);
+		WAIT_FOR(hog_time + cpu_time(hog) > SEC / 10);
+		own_time += cpu_time(rig->pid);
+		hog_time += cpu_time(hog);
+		more += own_time >= hog_time * 5 / 4;
+		less += own_time <= hog_time * 3 / 4;
+	}
+	TH_LOG("more than its share in %d windows of %d, less in %d, over %lld hand-overs", more,
+	       SHARE_WINDOWS, less, counter("blocks"));
 	EXPECT_LT(100, counter("blocks"));
-	EXPECT_LT(own_time, hog_time * 5 / 4);
-	EXPECT_GT(own_time, hog_time * 3 / 4);
+	EXPECT_LE(more, SHARE_WINDOWS / 2);
+	EXPECT_LE(less, SHARE_WINDOWS / 2);
 }
 
 TEST_HARNESS_MAIN

@@ -121,6 +121,29 @@ TEST(lowest_signal_first_and_values_in_order)
 	STREQ(notes, "abcdefgh");
 }
 
+THREAD(take_one_and_send_one)
+{
+	int sig = (int)(intptr_t)arg;
+
+	OK(pthread_kill(pthread_self(), sig));
+	EQ(sigwaitinfo(only(sig), NULL), sig);
+	OK(kill(getpid(), sig));
+	return NULL;
+}
+
+TEST(a_signal_for_the_process_outlives_a_thread_that_had_one)
+{
+	const int signals[] = { SIGUSR1, SIGRTMIN };
+	int i;
+
+	for (i = 0; i < 2; i++) {
+		mask_signal(SIG_BLOCK, signals[i]);
+		in_thread(take_one_and_send_one, PTR(signals[i]));
+		EQ(sigtimedwait(only(signals[i]), NULL, &(struct timespec){ 0 }), signals[i]);
+		FAILS(sigtimedwait(only(signals[i]), NULL, &(struct timespec){ 0 }), EAGAIN);
+	}
+}
+
 static void exit_with_3(void)
 {
 	_exit(3);

@@ -7,12 +7,16 @@
 #include <getopt.h>
 #include <limits.h>
 #include <stdbool.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "actrun.h"
+
+#define SIGNAL_SETXID 33
 
 /* The build defines these two; a static analyser does not. */
 #ifndef LIBACT_VERSION
@@ -109,13 +113,27 @@ static void parse_options(int argc, char **argv)
 		errx(STATUS_FAILED, "name a program to run; see actrun --help");
 }
 
+/* The check makes a thread, for which glibc takes over a signal that PROGRAM should inherit. */
+static int check_without_trace(void)
+{
+	uint64_t action[4], sigmask;
+	int err;
+
+	syscall(SYS_rt_sigaction, SIGNAL_SETXID, NULL, action, sizeof(sigmask));
+	syscall(SYS_rt_sigprocmask, SIG_BLOCK, NULL, &sigmask, sizeof(sigmask));
+	err = act_check_config(NULL);
+	syscall(SYS_rt_sigaction, SIGNAL_SETXID, action, NULL, sizeof(sigmask));
+	syscall(SYS_rt_sigprocmask, SIG_SETMASK, &sigmask, NULL, sizeof(sigmask));
+	return err;
+}
+
 /* The library blames a variable. Where an option set that, blame the option. */
 static void check_config(void)
 {
 	const char *message;
 	int i;
 
-	if (!act_check_config(NULL))
+	if (!check_without_trace())
 		return;
 
 	message = act_init_error();
