@@ -626,6 +626,8 @@ void act__glibc_sigaction(int sig, const struct sigaction *action, struct sigact
 {
 	__typeof__(sigaction) *fn = glibc.sigaction ?: act__glibc_symbol("__libc_sigaction");
 
+	if (!fn)
+		act__die("unknown C library: it has no __libc_sigaction");
 	fn(sig, action, old);
 }
 

@@ -18,12 +18,6 @@
 
 #define SIGNAL_SETXID 33
 
-/* The build defines these two; a static analyser does not. */
-#ifndef LIBACT_VERSION
-#define LIBACT_VERSION "0"
-#define LIBACT_MAJOR "0"
-#endif
-
 #define PTHREAD_LIBRARY "libact-pthread.so." LIBACT_MAJOR
 
 static const char usage[] =
