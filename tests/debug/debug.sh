@@ -4,7 +4,7 @@
 
 set -u
 scene=$O/tests/debug/scene
-scratch=$(mktemp -d)
+scratch=$(mktemp -d -p /dev/shm)
 trap 'rm -rf "$scratch"' EXIT
 count=0
 
@@ -99,9 +99,11 @@ with_gdb() {
 	pattern=$(cat /proc/sys/kernel/core_pattern)
 	echo "$scratch/core" >/proc/sys/kernel/core_pattern
 	ulimit -c unlimited
-	run "$scene" states trap
+	# A core file has wrong paths for what is mapped through an overlay, as in the guest's /tmp.
+	cp "$scene" "$O"/lib/libact.so.1 "$scratch"
+	run env LD_LIBRARY_PATH="$scratch" "$scratch/scene" states trap
 	echo "$pattern" >/proc/sys/kernel/core_pattern
-	run gdb "${options[@]}" "${commands[@]}" "$scene" "$scratch"/core*
+	run gdb "${options[@]}" "${commands[@]}" "$scratch/scene" "$scratch"/core*
 	check_gdb core
 }
 

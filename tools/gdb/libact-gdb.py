@@ -15,6 +15,8 @@ from gdb.unwinder import Unwinder, register_unwinder  # type: ignore[import]
 
 LIFE_USED = 0x1
 LIFE_EXITED = 0x8
+# In a core file, gdb takes the id in each thread's TCB for a kernel task's.
+FIRST_FAKE_TID = 0x1000000
 # struct context_frame, after the floating-point control words.
 SAVED_REGISTERS = ("r15", "r14", "r13", "r12", "rbx", "rbp", "rip")
 WAITS = {
@@ -191,7 +193,7 @@ def find_task(thread: Any) -> Any:
     """Select and return the kernel task that has the registers of `thread`, or None."""
     tid = int(thread["tid"]) if thread["foreign"] else int(thread["block_id"]) & 0xFFFFFFFF
     for task in gdb.selected_inferior().threads():
-        if tid and task.ptid[1] != tid:
+        if task.ptid[1] >= FIRST_FAKE_TID or (tid and task.ptid[1] != tid):
             continue
         task.switch()
         frame = gdb.newest_frame()
