@@ -59,10 +59,14 @@ struct act_par_deque {
 };
 
 /* Not in the library, where every thread of every program would pay for clearing it. */
-#if defined(__PIC__) && !defined(__PIE__)
-__attribute__((tls_model("initial-exec")))
+#if defined(ACT_PAR_IN_LIBRARY_)
+#define ACT_PAR_STORAGE_ extern
+#elif defined(__PIC__) && !defined(__PIE__)
+#define ACT_PAR_STORAGE_ __attribute__((weak, tls_model("initial-exec")))
+#else
+#define ACT_PAR_STORAGE_ __attribute__((weak))
 #endif
-__attribute__((weak)) __thread struct act_par_deque act_par_own;
+ACT_PAR_STORAGE_ __thread struct act_par_deque act_par_own;
 
 void act_par_announce(struct act_par_deque *deque);
 int act_par_contend(struct act_par_deque *deque, struct act_par_task *task);

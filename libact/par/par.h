@@ -3,6 +3,7 @@
 #ifndef LIBACT_PAR_PAR_H
 #define LIBACT_PAR_PAR_H
 
+#define ACT_PAR_IN_LIBRARY_
 #include <act/par.h>
 
 #include "base.h"

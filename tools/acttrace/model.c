@@ -168,7 +168,9 @@ static struct thread *get_writer(struct model *model, const struct record *recor
 {
 	struct thread *thread = get_thread(model, record);
 
-	if (!thread->on_task && (model->categories & ACT_TRACE_SWITCH))
+	/* A record that was interrupted comes late, ahead of its task's return to a CPU. */
+	if ((!thread->on_task || thread->status.state != STATE_RUNNING) &&
+	    (model->categories & ACT_TRACE_SWITCH))
 		switch_in(model, thread, record);
 	return thread;
 }
