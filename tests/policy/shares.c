@@ -101,21 +101,37 @@ static void *read_channel(void *arg)
 	return arg;
 }
 
-static void *write_and_stay(void *arg)
+/* A waking thread gives an Unblock or, if it finds a VP idle, only a Restarted. */
+static uint64_t wakeups(void)
 {
-	uint64_t unblocks = stats().unblocks, until;
+	struct act_stats now = stats();
 
-	step('w');
-	CHECK_EQ(write(channel[1], "x", 1), 1);
-	SPIN(stats().unblocks > unblocks);
-	for (until = stats().timers + 10; stats().timers < until;)
-		;
-	step('W');
-	return arg;
+	return now.unblocks + now.restarted;
 }
 
-TEST(a_blocked_gang_gives_up_its_turn_and_waits_for_the_next, .unstarted = true,
-     .activations = true)
+static void spin_for_ticks(uint64_t ticks)
+{
+	uint64_t until = stats().timers + ticks;
+
+	while (stats().timers < until)
+		;
+}
+
+static void *write_and_stay(void *ticks_before)
+{
+	uint64_t before;
+
+	step('w');
+	spin_for_ticks((uintptr_t)ticks_before);
+	before = wakeups();
+	CHECK_EQ(write(channel[1], "x", 1), 1);
+	SPIN(wakeups() > before);
+	spin_for_ticks(10);
+	step('W');
+	return NULL;
+}
+
+static void check_blocked_gang(long ticks_before_write)
 {
 	int i;
 
@@ -126,9 +142,21 @@ TEST(a_blocked_gang_gives_up_its_turn_and_waits_for_the_next, .unstarted = true,
 		OK(act_bubble_set_slice(gangs[i], ACT_FOREVER));
 	}
 	spawn(read_channel, 0, .policy_data = gangs[0]);
-	spawn(write_and_stay, 0, .policy_data = gangs[1]);
+	spawn(write_and_stay, ticks_before_write, .policy_data = gangs[1]);
 	OK(act_bubble_join(gangs[0]));
 	CHECK_STEPS("rwWR");
+}
+
+TEST(a_blocked_gang_gives_up_its_turn_and_waits_for_the_next, .unstarted = true,
+     .activations = true)
+{
+	check_blocked_gang(0);
+}
+
+/* By the time of the write, the other VP has gone idle in the kernel. */
+TEST(a_blocked_gang_that_wakes_on_an_idle_vp_waits_too, .unstarted = true, .activations = true)
+{
+	check_blocked_gang(20);
 }
 
 static void a_slice_outlasts_the_quantum(const struct act_policy *policy)
