@@ -39,7 +39,7 @@ static int arrive(act_barrier_t *barrier, uint64_t deadline)
 		act__waitq_wake_all(&barrier->waiters, head);
 		result = ACT_BARRIER_LAST;
 	} else {
-		waitq_add(&barrier->waiters, &head, self, WAIT_BARRIER, false);
+		waitq_add(&barrier->waiters, &head, self, WAIT_BARRIER);
 		waitq_unlock(&barrier->waiters, head);
 		how = park(self, deadline);
 		if (how != WAKE_SIGNALLED && withdraw(barrier, self, round))

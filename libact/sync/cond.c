@@ -18,7 +18,7 @@ int act__cond_wait_interruptible(act_cond_t *cond, act_mutex_t *mutex, uint64_t 
 	}
 
 	head = waitq_lock(&cond->waiters);
-	waitq_add(&cond->waiters, &head, self, WAIT_COND, false);
+	waitq_add(&cond->waiters, &head, self, WAIT_COND);
 	waitq_unlock(&cond->waiters, head);
 	mutex_release(mutex, self);
 

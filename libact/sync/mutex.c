@@ -43,19 +43,16 @@ static int wait_for_unlock(act_mutex_t *mutex, struct act_thread *self, bool fir
 	if (unlikely(act__deadlock_action) && deadline == ACT_FOREVER)
 		act__begin_mutex_wait(self, mutex);
 
-	/* Set early, so that a forked child can undo the lock of a thread that it lacks. */
-	self->waitq = &mutex->waiters;
-	head = waitq_lock(&mutex->waiters);
+	head = waitq_approach(&mutex->waiters, self);
 	word = READ_ONCE(mutex->owner);
 
 	if ((word & ~MUTEX_WAITERS) && cas(&mutex->owner, word, word | MUTEX_WAITERS)) {
 		self->mutex_holder = (struct act_thread *)(word & ~MUTEX_WAITERS);
-		waitq_add(&mutex->waiters, &head, self, WAIT_MUTEX, first);
+		waitq_link(&head, self, WAIT_MUTEX, first);
 		waitq_unlock(&mutex->waiters, head);
 		err = waitq_park(self, deadline);
 	} else {
-		waitq_unlock(&mutex->waiters, head);
-		self->waitq = NULL;
+		waitq_retreat(&mutex->waiters, head, self);
 	}
 	if (unlikely(self->awaited_mutex))
 		act__end_mutex_wait(self);

@@ -18,12 +18,15 @@ struct attempt {
 /* Also runs when the function is left by an exception or by cancellation. */
 static void conclude(struct attempt *attempt)
 {
+	struct act_thread *self;
+
 	if (!(xchg(&attempt->once->state, attempt->outcome) & ONCE_WAITERS))
 		return;
 
-	current_thread();
+	self = current_thread();
 	mask();
-	act__waitq_wake_all(&waiters, waitq_lock(&waiters));
+	act__waitq_wake_all(&waiters, waitq_approach(&waiters, self));
+	store_release(&self->waitq, NULL);
 	unmask();
 }
 
@@ -40,11 +43,11 @@ static void wait_while(act_once_t *once, unsigned int state)
 	struct act_thread *self = current_thread(), *head;
 
 	mask();
-	head = waitq_lock(&waiters);
+	head = waitq_approach(&waiters, self);
 	if (cas(&once->state, state, state | ONCE_WAITERS))
 		waitq_wait(&waiters, head, self, WAIT_ONCE, ACT_FOREVER);
 	else
-		waitq_unlock(&waiters, head);
+		waitq_retreat(&waiters, head, self);
 	unmask();
 }
 

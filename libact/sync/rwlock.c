@@ -66,18 +66,20 @@ static int attempt(act_rwlock_t *lock, enum wait_kind kind, bool wait, uint64_t 
 	int err = 0;
 
 	mask();
-	head = waitq_lock(&lock->waiters);
+	head = waitq_approach(&lock->waiters, self);
 	if (is_free_for(lock, kind) && may_pass(lock, head, self)) {
 		give(lock, self, kind);
-		waitq_unlock(&lock->waiters, head);
+		waitq_retreat(&lock->waiters, head, self);
 	} else if (!wait || lock->writer == self) {
-		waitq_unlock(&lock->waiters, head);
+		waitq_retreat(&lock->waiters, head, self);
 		err = wait ? EDEADLK : EBUSY;
 	} else {
 		err = waitq_wait(&lock->waiters, head, self, kind, deadline);
 		/* Readers may have been waiting only for this writer. */
-		if (err)
-			admit(lock, waitq_lock(&lock->waiters));
+		if (err) {
+			admit(lock, waitq_approach(&lock->waiters, self));
+			store_release(&self->waitq, NULL);
+		}
 	}
 	unmask();
 	return err;

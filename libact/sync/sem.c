@@ -24,14 +24,14 @@ static ALWAYS_INLINE int take(act_sem_t *sem, enum patience patience, uint64_t d
 	int err = 0;
 
 	mask();
-	head = waitq_lock(&sem->waiters);
+	head = waitq_approach(&sem->waiters, self);
 	if (sem->value) {
 		WRITE_ONCE(sem->value, sem->value - 1);
-		waitq_unlock(&sem->waiters, head);
+		waitq_retreat(&sem->waiters, head, self);
 	} else if (patience == WAIT || (patience != NO_WAIT && !READ_ONCE(self->abort_waits))) {
 		err = waitq_wait(&sem->waiters, head, self, WAIT_SEM, deadline);
 	} else {
-		waitq_unlock(&sem->waiters, head);
+		waitq_retreat(&sem->waiters, head, self);
 		err = patience == NO_WAIT ? EBUSY : EINTR;
 	}
 	unmask();
@@ -71,14 +71,18 @@ int act_sem_wait(act_sem_t *sem)
 		return act_sem_wait_until(sem, ACT_FOREVER);
 
 	mask();
-	if (unlikely(!cas(&sem->waiters.word, 0, WAITQ_LOCKED)))
+	/* As in waitq_approach(). */
+	self->waitq = &sem->waiters;
+	if (unlikely(!cas(&sem->waiters.word, 0, WAITQ_LOCKED))) {
+		self->waitq = NULL;
 		return unmask_and_wait(sem);
+	}
 
 	if (sem->value) {
 		WRITE_ONCE(sem->value, sem->value - 1);
-		waitq_unlock(&sem->waiters, NULL);
+		waitq_retreat(&sem->waiters, NULL, self);
 	} else {
-		waitq_add(&sem->waiters, &head, self, WAIT_SEM, false);
+		waitq_link(&head, self, WAIT_SEM, false);
 		waitq_unlock(&sem->waiters, head);
 		switch_away(self);
 		if (unlikely(self->wake != WAKE_SIGNALLED))

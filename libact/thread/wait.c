@@ -62,6 +62,6 @@ void act__waitq_leave(struct act_thread *self)
 	struct act_waitq *queue = self->waitq;
 	struct act_thread *head = waitq_lock(queue);
 
-	waitq_remove(&head, self);
-	waitq_unlock(queue, head);
+	waitq_unlink(&head, self);
+	waitq_retreat(queue, head, self);
 }

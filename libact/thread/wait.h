@@ -37,11 +37,28 @@ static ALWAYS_INLINE void waitq_unlock(struct act_waitq *queue, struct act_threa
 	store_release(&queue->word, (uintptr_t)head);
 }
 
-/* Begin a wait. With @first, go ahead of the threads of equal priority. */
-static ALWAYS_INLINE void waitq_add(struct act_waitq *queue, struct act_thread **head,
-				    struct act_thread *self, enum wait_kind kind, bool first)
+/*
+ * Lock the queue of an object that a forking thread may hold. The child lacks @self, and finds
+ * the lock to undo through @self->waitq. A wait or waitq_retreat() follows.
+ */
+static ALWAYS_INLINE struct act_thread *waitq_approach(struct act_waitq *queue,
+						       struct act_thread *self)
 {
 	self->waitq = queue;
+	return waitq_lock(queue);
+}
+
+static ALWAYS_INLINE void waitq_retreat(struct act_waitq *queue, struct act_thread *head,
+					struct act_thread *self)
+{
+	waitq_unlock(queue, head);
+	store_release(&self->waitq, NULL);
+}
+
+/* Begin a wait on @self->waitq. With @first, go ahead of the threads of equal priority. */
+static ALWAYS_INLINE void waitq_link(struct act_thread **head, struct act_thread *self,
+				     enum wait_kind kind, bool first)
+{
 	self->wait_kind = kind;
 	store_release(&self->wake, WAKE_WAITING);
 
@@ -54,11 +71,17 @@ static ALWAYS_INLINE void waitq_add(struct act_waitq *queue, struct act_thread *
 	}
 }
 
-static ALWAYS_INLINE void waitq_remove(struct act_thread **head, struct act_thread *thread)
+static ALWAYS_INLINE void waitq_add(struct act_waitq *queue, struct act_thread **head,
+				    struct act_thread *self, enum wait_kind kind)
+{
+	self->waitq = queue;
+	waitq_link(head, self, kind, false);
+}
+
+static ALWAYS_INLINE void waitq_unlink(struct act_thread **head, struct act_thread *thread)
 {
 	struct act_thread *next = thread->wait_next;
 
-	thread->waitq = NULL;
 	if (next == thread) {
 		*head = NULL;
 		return;
@@ -68,6 +91,12 @@ static ALWAYS_INLINE void waitq_remove(struct act_thread **head, struct act_thre
 	thread->wait_prev->wait_next = next;
 	if (*head == thread)
 		*head = next;
+}
+
+static ALWAYS_INLINE void waitq_remove(struct act_thread **head, struct act_thread *thread)
+{
+	thread->waitq = NULL;
+	waitq_unlink(head, thread);
 }
 
 /* True if the caller has become the owner of @thread, and must resume() it. */
@@ -141,7 +170,7 @@ static ALWAYS_INLINE int waitq_park(struct act_thread *self, uint64_t deadline)
 static ALWAYS_INLINE int waitq_wait(struct act_waitq *queue, struct act_thread *head,
 				    struct act_thread *self, enum wait_kind kind, uint64_t deadline)
 {
-	waitq_add(queue, &head, self, kind, false);
+	waitq_add(queue, &head, self, kind);
 	waitq_unlock(queue, head);
 	return waitq_park(self, deadline);
 }

@@ -98,6 +98,75 @@ TEST(a_child_has_one_thread_and_can_make_more)
 	OK(in_thread(fork_and_reap, start_afresh_and_fork));
 }
 
+static pthread_rwlock_t rwlock = PTHREAD_RWLOCK_INITIALIZER;
+static sem_t semaphore;
+static int refusals;
+
+THREAD(try_for_mutex)
+{
+	for (;; BUMP(refusals))
+		EQ(pthread_mutex_timedlock(&mutex, after(CLOCK_REALTIME, 1000)), ETIMEDOUT);
+	return NULL;
+}
+
+THREAD(try_for_rwlock)
+{
+	for (;; BUMP(refusals))
+		EQ(pthread_rwlock_trywrlock(&rwlock), EBUSY);
+	return NULL;
+}
+
+THREAD(try_for_semaphore)
+{
+	for (;; BUMP(refusals))
+		FAILS(sem_trywait(&semaphore), EAGAIN);
+	return NULL;
+}
+
+static void release_mutex(void)
+{
+	unlock();
+	lock();
+}
+
+static void release_rwlock(void)
+{
+	OK(pthread_rwlock_unlock(&rwlock));
+}
+
+static void release_semaphore(void)
+{
+	OK(sem_post(&semaphore));
+	OK(sem_wait(&semaphore));
+}
+
+/* The child's copy is made at any point of the other thread's attempt. */
+static void fork_beside(void *(*contender)(void *), void (*release)(void))
+{
+	spawn(contender, NULL);
+	AWAIT(LOAD(refusals));
+	for (int i = 0; i < 30; i++)
+		OK(reap(fork_to(release)));
+}
+
+TEST(a_child_can_release_a_contended_mutex)
+{
+	lock();
+	fork_beside(try_for_mutex, release_mutex);
+}
+
+TEST(a_child_can_release_a_contended_rwlock)
+{
+	OK(pthread_rwlock_rdlock(&rwlock));
+	fork_beside(try_for_rwlock, release_rwlock);
+}
+
+TEST(a_child_can_release_a_contended_semaphore)
+{
+	OK(sem_init(&semaphore, 0, 0));
+	fork_beside(try_for_semaphore, release_semaphore);
+}
+
 static pthread_t forker;
 static pthread_key_t key;
 
