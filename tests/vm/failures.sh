@@ -27,6 +27,12 @@ test_warning() {
 	grep -q 'a deliberate warning' "$tmp/err"
 }
 
+test_logged_error() {
+	build_faulty "$kernel"
+	expect 122 vm -- busybox insmod "$scratch/faulty.ko" fault=error
+	grep -q 'logged an error: .*a deliberate error' "$tmp/err"
+}
+
 test_panic_keeps_earlier_output() {
 	expect 123 vm -- sh -c 'echo before; sleep 1; echo c >/proc/sysrq-trigger'
 	grep -q 'Kernel panic' "$tmp/err"

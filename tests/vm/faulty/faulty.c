@@ -28,6 +28,8 @@ static int __init faulty_init(void)
 {
 	if (!strcmp(fault, "warn")) {
 		WARN(1, "faulty: a deliberate warning\n");
+	} else if (!strcmp(fault, "error")) {
+		pr_err("faulty: a deliberate error\n");
 	} else if (!strcmp(fault, "pin")) {
 		__module_get(THIS_MODULE);
 	} else if (!strcmp(fault, "leak")) {
