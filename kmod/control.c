@@ -7,15 +7,6 @@
 
 #include "events.h"
 
-/*
- * A call can lose its VP before it gets here, say to a seccomp supervisor. The
- * caller then has a Restarted upcall to see first.
- */
-static bool holds_vp(struct sched_act *act)
-{
-	return sched_act_state(act) == SCHED_ACT_STATE_RUNNING && !act->owes;
-}
-
 /* Interrupts are off, which keeps the task and its activation. */
 static struct sched_act *find_unblocked(struct sched_act_group *group, u64 id)
 {
@@ -37,7 +28,8 @@ static long __leave_vp(struct sched_act *act, const u64 *id)
 	struct sched_act_group *group = act->group;
 	struct sched_act *next;
 
-	if (!holds_vp(act))
+	/* A call can block before it gets here, say for a seccomp supervisor. */
+	if (!sched_act_kept_vp(act))
 		return -EAGAIN;
 	if (task_sigpending(current))
 		return -ERESTARTNOINTR;
@@ -80,7 +72,7 @@ long sched_act_restart(u64 id, unsigned int flags)
 static long flush(struct sched_act *act)
 {
 	raw_spin_lock_irq(&act->group->lock);
-	if (holds_vp(act)) {
+	if (sched_act_kept_vp(act)) {
 		sched_act_flush(act->vp);
 		set_thread_flag(TIF_SCHED_ACT);
 	}

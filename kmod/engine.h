@@ -218,6 +218,12 @@ static inline enum sched_act_state sched_act_state(const struct sched_act *act)
 	return smp_load_acquire(&act->task->sched_act.state);
 }
 
+/* Current has held its VP ever since it last ran user code. */
+static inline bool sched_act_kept_vp(const struct sched_act *act)
+{
+	return sched_act_state(act) == SCHED_ACT_STATE_RUNNING && !act->owes;
+}
+
 /* control.c */
 long sched_act_restart(u64 id, unsigned int flags);
 long sched_act_ctl(unsigned int op, u64 a, u64 b);

@@ -322,6 +322,7 @@ long sched_act_start(unsigned int fd)
 
 void sched_act_attach(struct sched_act *act, struct task_struct *p)
 {
+	sched_act_arch_init_spare(p);
 	sched_act_inject(SCHED_ACT_INJECT_CLONE);
 
 	raw_spin_lock_irq(&act->group->lock);

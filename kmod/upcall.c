@@ -14,6 +14,7 @@
  */
 #include <linux/freezer.h>
 #include <linux/task_work.h>
+#include <linux/uprobes.h>
 
 #include "events.h"
 #include "trace.h"
@@ -184,8 +185,18 @@ static void deliver(struct sched_act *act, struct pt_regs *regs)
 	raw_spin_unlock_irq(&group->lock);
 }
 
+/* A uprobe's step holds signals off, and is tied to this task. It cannot span a block. */
+static void check_uprobe(struct sched_act *act, struct pt_regs *regs)
+{
+#ifdef CONFIG_UPROBES
+	if (unlikely(current->utask) && current->utask->active_uprobe && !sched_act_kept_vp(act))
+		sched_act_end_uprobe_step(regs);
+#endif
+}
+
 void sched_act_return_to_user(struct sched_act *act, struct pt_regs *regs, unsigned long ti_work)
 {
+	check_uprobe(act, regs);
 	if (sched_act_rights_differ(act))
 		sched_act_sync_rights(act, regs);
 

@@ -8,7 +8,6 @@
 #include <linux/sched/task_stack.h>
 #include <linux/uaccess.h>
 #include <linux/unistd.h>
-#include <linux/uprobes.h>
 
 #include <asm/prctl.h>
 #include <asm/proto.h>
@@ -95,13 +94,15 @@ static inline void sched_act_arch_enter_new(struct pt_regs *regs, unsigned long 
 	regs->r11 = regs->flags;
 }
 
+/* @p has its parent's registers, but takes no part in a step that the parent is making. */
+static inline void sched_act_arch_init_spare(struct task_struct *p)
+{
+	task_pt_regs(p)->flags &= ~X86_EFLAGS_TF;
+}
+
 /* A stepped instruction may run out of line, at an address that will not last. */
 static inline bool sched_act_arch_can_interrupt(struct pt_regs *regs)
 {
-#ifdef CONFIG_UPROBES
-	if (current->utask && current->utask->active_uprobe)
-		return false;
-#endif
 	return user_64bit_mode(regs) && !(regs->flags & X86_EFLAGS_TF);
 }
 

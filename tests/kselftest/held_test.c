@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <linux/futex.h>
 #include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <poll.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
@@ -437,6 +438,21 @@ TEST_F(act, H2_socket_lock)
 	WAIT_FOR(counter("late") == 2);
 	EXPECT_FALSE(readable(fds[1]));
 	EXPECT_EQ(1, job_finish(0, reader));
+}
+
+TEST_F(act, H2_upper_layer_protocol)
+{
+	struct job *job;
+	int fds[2];
+
+	make_sockets(AF_INET, SOCK_STREAM, fds);
+	if (setsockopt(fds[0], SOL_TCP, TCP_ULP, "tls", 3))
+		SKIP(return, "needs kernel TLS, as in the debug kernel");
+	job = block_in(CALL(SYS_read, fds[0], data, 1));
+	put_byte(fds[1]);
+	expect_late(job);
+	EXPECT_FALSE(readable(fds[0]));
+	EXPECT_EQ(1, restart(0, job));
 }
 
 TEST_F(act, H2_pi_futex)

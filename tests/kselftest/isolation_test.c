@@ -149,6 +149,16 @@ static long long cpu_time(pid_t pid)
 	return clock_ns(clock);
 }
 
+/* On one CPU. The game begins when gate 0 opens. */
+static void set_up_ping_pong(void)
+{
+	pin(0, last_cpu());
+	rig_start(1);
+	expect_block(0, start_fn(0, play_ping_pong, 0));
+	expect_block(0, start_fn(0, play_ping_pong, 1));
+	make_idle(0);
+}
+
 #define SHARE_WINDOWS 15
 
 TEST_F(act, R5_fair_share)
@@ -157,11 +167,7 @@ TEST_F(act, R5_fair_share)
 	long long hog_time, own_time;
 	pid_t hog;
 
-	pin(0, last_cpu());
-	rig_start(1);
-	expect_block(0, start_fn(0, play_ping_pong, 0));
-	expect_block(0, start_fn(0, play_ping_pong, 1));
-	make_idle(0);
+	set_up_ping_pong();
 	hog = fork_helper();
 	if (!hog)
 		job_spin(&(struct job){});
@@ -182,6 +188,24 @@ TEST_F(act, R5_fair_share)
 	EXPECT_LT(100, counter("blocks"));
 	EXPECT_LE(more, SHARE_WINDOWS / 2);
 	EXPECT_LE(less, SHARE_WINDOWS / 2);
+}
+
+static long long cpu_stat(const char *cgroup, const char *name)
+{
+	return field(read_file(str("%s/cpu.stat", cgroup)), name);
+}
+
+/* A direct switch makes no pick, which is where a group would be throttled. */
+TEST_F(act, R5_cpu_limit)
+{
+	const char *cgroup = make_cgroup("cpu");
+
+	if (!cgroup || write_file(str("%s/cpu.max", cgroup), "10000 50000"))
+		SKIP(return, "needs the cpu controller of cgroup2, with bandwidth control");
+	set_up_ping_pong();
+	join_cgroup(cgroup, rig->pid);
+	open_gate(0);
+	WAIT_FOR(cpu_stat(cgroup, "nr_throttled") >= 10 && counter("blocks") > 100);
 }
 
 TEST_HARNESS_MAIN

@@ -92,6 +92,8 @@ void seize(pid_t tid, int options);
 /* The wait status of a tracee's next stop. */
 int next_stop(pid_t tid);
 
+#define NO_IO_URING "needs io_uring, as in the debug kernel"
+
 /* Open the test module's device, loading the module until undo_all(). Returns -1 without it. */
 int open_blocker(void);
 #define NO_BLOCKER "needs sched_act_test.ko, loaded or in $ACT_KMOD_DIR"

@@ -409,4 +409,13 @@ TEST_F(act, S3_spare_with_a_pending_signal_is_kept)
 	check_not_reaped(holder(0));
 }
 
+TEST_F(act, S3_spare_with_io_uring_state_is_kept)
+{
+	rig_start(1);
+	block_at(0, 0);
+	if (run_sys(0, SYS_io_uring_setup, 1, rig->buffer) < 0)
+		SKIP(return, NO_IO_URING);
+	check_not_reaped(holder(0));
+}
+
 TEST_HARNESS_MAIN

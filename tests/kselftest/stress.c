@@ -3,19 +3,21 @@
  * Usage: stress [SECONDS [SEED]]
  *
  * In each round an orderly and an unruly worker run side by side, under signals, stops, changes
- * of priority and affinity, and changing injection points. The orderly one must keep making
- * progress, and then either finishes with the right totals or is killed. At the end, nothing may
- * still use the engine.
+ * of scheduling attributes and affinity, and changing injection points. The orderly one must keep
+ * making progress, and then either finishes with the right totals or is killed. At the end, nothing
+ * may still use the engine.
  */
+#include <linux/sched.h>
+#include <sched.h>
 #include <signal.h>
 #include <sys/mman.h>
-#include <sys/resource.h>
 #include <sys/wait.h>
 
 #include "stress.h"
 
 #define DEFAULT_SECONDS 4
 #define STEPS_PER_ROUND 30
+#define SCHEDSTATS "/proc/sys/kernel/sched_schedstats"
 
 static __u64 random_state;
 static struct tally *tally, totals;
@@ -59,6 +61,39 @@ static pid_t any_task(pid_t pid)
 	return count ? tids[below(count)] : pid;
 }
 
+/* struct sched_attr, whose header clashes with the C library's. */
+struct schedule {
+	__u32 size, policy;
+	__u64 flags;
+	__s32 nice;
+	__u32 priority;
+	__u64 slice, deadline, period;
+	__u32 util_min, util_max;
+};
+
+/* Change one thing that the scheduler knows about @tid. It may be gone, or the feature missing. */
+static void reschedule(pid_t tid)
+{
+	struct schedule attr = { .size = sizeof(attr), .policy = SCHED_OTHER };
+
+	switch (below(4)) {
+	case 0:
+		attr.nice = below(4);
+		break;
+	case 1:
+		attr.policy = SCHED_BATCH;
+		break;
+	case 2:
+		attr.slice = (1 + below(4)) * MSEC;
+		break;
+	default:
+		attr.flags = SCHED_FLAG_UTIL_CLAMP;
+		attr.util_min = below(512);
+		attr.util_max = 512 + below(512);
+	}
+	sys(SYS_sched_setattr, tid, &attr);
+}
+
 static void disturb(pid_t pid)
 {
 	int status;
@@ -80,7 +115,7 @@ static void disturb(pid_t pid)
 	case 3:
 		/* Activations that differ in these cannot switch directly. */
 		if (below(2))
-			setpriority(PRIO_PROCESS, any_task(pid), below(4));
+			reschedule(any_task(pid));
 		else
 			pin(any_task(pid), last_cpu());
 		break;
@@ -125,6 +160,8 @@ static void run_round(void)
 {
 	override(MODULE "parameters/inject", "0");
 	override(MODULE "parameters/inject_us", "1");
+	if (exists(SCHEDSTATS))
+		override(SCHEDSTATS, below(2) ? "1" : "0");
 	/* With so few activations, VPs stall. */
 	if (!below(4))
 		override(SYSCTL "max_activations", str("%u", MAX_VPS + 1 + below(8)));

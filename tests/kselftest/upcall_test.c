@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Upcalls: the state at entry, the mask, the threshold and what can go wrong on the way. */
 #include <asm/prctl.h>
+#include <asm/processor-flags.h>
 #include <poll.h>
 #include <sys/ptrace.h>
 #include <sys/user.h>
@@ -508,6 +509,32 @@ TEST_F(act, U8_single_step)
 	store(job->stop, true);
 	unmask(1);
 	expect(1, SCHED_ACT_EV_KICK);
+}
+
+/* The call makes the kernel clone a spare. */
+static long flush_while_stepping(struct job *job)
+{
+	unsigned long flags = __builtin_ia32_readeflags_u64();
+
+	__builtin_ia32_writeeflags_u64(flags | X86_EFLAGS_TF);
+	act_ctl(SCHED_ACT_FLUSH);
+	__builtin_ia32_writeeflags_u64(flags);
+	return 0;
+}
+
+TEST_F(act, U8_spare_does_not_step)
+{
+	unsigned int steps;
+
+	rig_catch(SIGTRAP, 0);
+	override(SYSCTL "max_activations", "1");
+	rig_start(1);
+	override(SYSCTL "max_activations", "100");
+	WAIT_FOR(!run_fn(0, flush_while_stepping) && counter("spares"));
+	steps = load(rig->caught.count);
+	ASSERT_LT(0, steps);
+	block_at(0, 0);
+	EXPECT_EQ(steps, load(rig->caught.count));
 }
 
 struct far_pointer {
