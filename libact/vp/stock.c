@@ -88,10 +88,8 @@ static void become_carrier(struct vp *vp)
 
 static void take_cpu(struct vp *vp)
 {
-	if (vp->cpu >= 0) {
-		vp->tid = 0;
+	if (vp->cpu >= 0)
 		act__vp_keep_cpu(vp);
-	}
 }
 
 static void *carrier(void *arg)

@@ -58,22 +58,37 @@ void act__restore_affinity(void)
 		raw_syscall(SYS_sched_setaffinity, 0, sizeof(first_affinity), &first_affinity);
 }
 
+static uint64_t only_cpu(int cpu, size_t word)
+{
+	return word == (size_t)cpu / 64 ? 1ULL << cpu % 64 : 0;
+}
+
+/* Being there is not enough: a spare arrives on its predecessor's CPU, free to leave it. */
+static bool is_tied_to(int cpu)
+{
+	uint64_t set[CPU_SETSIZE / 64];
+	long size = raw_syscall(SYS_sched_getaffinity, 0, sizeof(set), set);
+	long i;
+
+	for (i = 0; i < size / (long)sizeof(*set); i++) {
+		if (READ_ONCE(set[i]) != only_cpu(cpu, (size_t)i))
+			return false;
+	}
+	return size > 0;
+}
+
 /* Affinity belongs to kernel tasks, so each one that takes a VP must follow it to its CPU. */
 void act__vp_keep_cpu(struct vp *vp)
 {
 	uint64_t set[CPU_SETSIZE / 64];
-	int cpu = -1;
 	size_t i;
 
-	/* VP 0 starts out on any CPU, and spares inherit the affinity of their maker. */
-	raw_syscall(SYS_getcpu, &cpu);
-	if (cpu == vp->cpu && vp->tid)
+	if (is_tied_to(vp->cpu))
 		return;
 
 	WRITE_ONCE(tied, true);
-	vp->tid = (int)raw_syscall(SYS_gettid);
 	for (i = 0; i < ARRAY_SIZE(set); i++)
-		WRITE_ONCE(set[i], i == (size_t)vp->cpu / 64 ? 1ULL << vp->cpu % 64 : 0);
+		WRITE_ONCE(set[i], only_cpu(vp->cpu, i));
 	raw_syscall(SYS_sched_setaffinity, 0, sizeof(set), set);
 }
 

@@ -201,10 +201,14 @@ static int choose_cpu(unsigned int vp UNUSED)
 
 static void *stay_on_cpu(void *arg UNUSED)
 {
+	cpu_set_t allowed;
 	int i;
 
 	for (i = 0; i < 20; i++) {
 		CHECK_EQ(sched_getcpu(), chosen_cpu);
+		/* Not just for now: the kernel may not move this activation. */
+		OK(sched_getaffinity(0, sizeof(allowed), &allowed));
+		CHECK_EQ(CPU_COUNT(&allowed), 1);
 		OK(usleep(100));
 	}
 	return NULL;
