@@ -18,7 +18,7 @@ test_silence() {
 test_module_that_cannot_be_unloaded() {
 	build_faulty "$kernel"
 	expect 121 vm -- busybox insmod "$scratch/faulty.ko" fault=pin
-	grep -q '^faulty ' "$tmp/err"
+	grep -q '\] faulty [0-9]' "$tmp/err"
 }
 
 test_warning() {
