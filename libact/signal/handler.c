@@ -153,6 +153,25 @@ static void leave(struct act_thread *self, ucontext_t *context, enum interrupted
 	}
 }
 
+static void set_sigmask_now(struct act_thread *self, uint64_t sigmask)
+{
+	if (!self->foreign) {
+		act__set_sigmask(self, sigmask);
+		this_vp()->sigmask = sigmask;
+		this_vp()->traits = TRAITS_UNKNOWN;
+	}
+	kernel_sigmask(SIG_SETMASK, sigmask);
+}
+
+/* A Restarted that was put off must be consumed before the thread can block. */
+static void serve_and_unmask(void)
+{
+	if (READ_ONCE(this_vp()->page.pending))
+		act__serve_events();
+	else
+		unmask();
+}
+
 /* Masked, with the frame on the stack that the handler is to use. */
 static void run(siginfo_t *info, ucontext_t *context, enum interrupted interrupted)
 {
@@ -165,23 +184,13 @@ static void run(siginfo_t *info, ucontext_t *context, enum interrupted interrupt
 	uint64_t counted = self->signals.counted_mask;
 	bool was_counted = self->signals.counted;
 
-	if (!self->foreign) {
-		act__set_sigmask(self, during);
-		this_vp()->sigmask = during;
-		this_vp()->traits = TRAITS_UNKNOWN;
-	}
-	kernel_sigmask(SIG_SETMASK, during);
-
+	set_sigmask_now(self, during);
 	if (found) {
 		if (info->si_signo != SIGNAL_DOORBELL) {
 			self->signals.handled++;
 			self->signals.handled_without_restart += !(action.sa_flags & SA_RESTART);
 		}
-		/* A Restarted that was put off must be consumed before the thread can block. */
-		if (READ_ONCE(this_vp()->page.pending))
-			act__serve_events();
-		else
-			unmask();
+		serve_and_unmask();
 		call_handler(&action, info, context);
 		mask();
 	}
@@ -207,13 +216,11 @@ static void run_at_safe_point(int sig, siginfo_t *info, void *context)
 
 static void end_overflowed(int sig, siginfo_t *info, void *context)
 {
-	struct act_thread *self = act__self;
-
 	(void)sig;
 	(void)info;
-	act__set_sigmask(self, *sigset_word(&((ucontext_t *)context)->uc_sigmask));
-	forget_sigmask(this_vp());
-	unmask();
+	/* No sigreturn will come to undo the wrapper's mask. */
+	set_sigmask_now(act__self, *sigset_word(&((ucontext_t *)context)->uc_sigmask));
+	serve_and_unmask();
 	act_exit(ACT_OVERFLOWED);
 }
 
@@ -227,7 +234,8 @@ static void leave_vp_stack(struct act_thread *self, siginfo_t *info, ucontext_t 
 	char *top = interrupted_sp(context) - RED_ZONE;
 	bool overflow = act__is_overflow(self, info, context);
 
-	if (overflow && (self->node.flags & ACT_SURVIVE_OVERFLOW) && interrupted != IN_LIBRARY) {
+	if (overflow && (self->node.flags & ACT_SURVIVE_OVERFLOW) &&
+	    (interrupted != IN_LIBRARY || interrupted_before_upcall(context))) {
 		act__report_overflow(self);
 		sigframe_move(SIGSEGV, info, context, end, self->stack_top, end_overflowed);
 	}

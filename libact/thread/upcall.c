@@ -19,6 +19,9 @@
 #include "signal/signal.h"
 #include "thread/thread.h"
 
+/* The stack that an upcall may need besides its vector registers, the policy's share included. */
+#define UPCALL_STACK 2048
+
 static const char *const event_names[] = {
 	[SCHED_ACT_EV_NEW] = "New",	    [SCHED_ACT_EV_BLOCK] = "Block",
 	[SCHED_ACT_EV_UNBLOCK] = "Unblock", [SCHED_ACT_EV_RESTARTED] = "Restarted",
@@ -370,11 +373,23 @@ static void upcall_with_other_sigmask(void *thread)
 	act__unmask_with_sigmask(self, actual, believed);
 }
 
+/* An overflow in the middle of the scheduler is fatal, so have it now if there will be one. */
+static ALWAYS_INLINE void claim_stack(struct act_thread *self)
+{
+	char here;
+
+	if (on_stack(self->stack, act__xsave_size + UPCALL_STACK, &here))
+		act__upcall_probe(self->stack - 1);
+}
+
 __attribute__((used)) void act__upcall(void)
 {
 	struct act_thread *self = act__self;
 	struct vp *vp = this_vp();
 	uint64_t sigmask = vp->page.sigmask;
+
+	if (unlikely(self->node.flags & ACT_SURVIVE_OVERFLOW))
+		claim_stack(self);
 
 	if (unlikely(sigmask != self->sigmask || sigmask != vp->sigmask)) {
 		/* On the VP's alternate stack is a wrapper that has yet to mask; let it go on. */

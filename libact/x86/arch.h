@@ -121,4 +121,11 @@ HIDDEN void act__call_saving_vectors(void (*fn)(void *), void *arg);
 HIDDEN void act__upcall_entry(void);
 HIDDEN void act__upcall(void);
 
+/* Read @address on behalf of an upcall that has yet to do anything; see sigframe.h. */
+HIDDEN void act__upcall_probe(const void *address);
+extern HIDDEN const char act__upcall_begins[];
+
+/* What act__call_saving_vectors() takes from the stack, AMX tiles aside. */
+extern HIDDEN uint64_t act__xsave_size;
+
 #endif /* LIBACT_X86_ARCH_H */

@@ -29,6 +29,14 @@ static inline bool interrupted_after_syscall(const ucontext_t *context)
 	return context->uc_mcontext.gregs[REG_RCX] == context->uc_mcontext.gregs[REG_RIP];
 }
 
+/* Was an upcall only making sure of its stack? Its events are then all still to be served. */
+static inline bool interrupted_before_upcall(const ucontext_t *context)
+{
+	uintptr_t ip = (uintptr_t)context->uc_mcontext.gregs[REG_RIP];
+
+	return ip >= (uintptr_t)act__upcall_probe && ip < (uintptr_t)act__upcall_begins;
+}
+
 /* The room that a copy of the frame needs; @end is the top of the stack that it is on. */
 static inline size_t sigframe_size(const ucontext_t *context, const char *end)
 {

@@ -6,6 +6,7 @@
 #define CONTEXT_SP	0
 #define CONTEXT_TCB	8
 #define RED_ZONE	128
+#define PROLOGUE_ROOM	256
 #define TILE_DATA	(1 << 18)
 
 .macro function name
@@ -192,6 +193,12 @@ function act__enter_handler
 	jmp	*%rcx
 end act__enter_handler
 
+/* From here to act__upcall_begins, a fault finds nothing of an upcall done. */
+function act__upcall_probe
+	testb	$0, (%rdi)
+	ret
+end act__upcall_probe
+
 /* The kernel has stepped over the red zone and pushed the address to go on at. */
 function act__upcall_entry
 	.cfi_signal_frame
@@ -206,6 +213,10 @@ function act__upcall_entry
 	.cfi_def_cfa_register %rbp
 	and	$-16, %rsp
 	cld
+	testb	$0, -PROLOGUE_ROOM(%rsp)
+	.globl	act__upcall_begins
+	.hidden	act__upcall_begins
+act__upcall_begins:
 	call	act__upcall
 	mov	%rbp, %rsp
 	.cfi_def_cfa_register %rsp

@@ -65,6 +65,10 @@ upcalls() {
 	check 'an overflow by an upcall is reported' 139 "$overflow"
 	run "$scene" overflow upcall-survive
 	check 'and can be survived' 0 "$overflow$overflow" survived
+	for room in 160 280 520 8192; do
+		run "$scene" overflow "survive,room=$room"
+		check "even from $room bytes above the guard" 0 "$overflow$overflow" survived
+	done
 }
 
 # check_stack WHERE NAME STATE FUNCTION...: its backtrace has these, in order, and ends cleanly.

@@ -9,6 +9,7 @@
  *	scene overrun			incorrect code, for valgrind
  */
 #include <act/debug.h>
+#include <errno.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
@@ -188,16 +189,38 @@ static void *spin_in_guard(void *arg)
 	return arg;
 }
 
+/* Start @room bytes above the guard, and take a step towards it after each upcall. */
+static void *creep_to_guard(void *room)
+{
+	char *page = (char *)((uintptr_t)__builtin_frame_address(0) & -4096UL);
+
+	while (!access(page - 4096, F_OK) || errno != EFAULT)
+		page -= 4096;
+	__asm__ volatile("mov %0, %%rsp\n"
+			 "1: movq $0, -136(%%rsp)\n"
+			 "2: cmpq $0, -136(%%rsp)\n"
+			 "je 2b\n"
+			 "sub $64, %%rsp\n"
+			 "jmp 1b" ::"r"(page + (size_t)room));
+	return NULL;
+}
+
 static int overflow(const char *how)
 {
 	void *(*fn)(void *) = strstr(how, "upcall") ? spin_in_guard : recurse_here;
 	unsigned int flags = strstr(how, "survive") ? ACT_SURVIVE_OVERFLOW : 0;
-	void *result;
+	const char *room = strchr(how, '=');
+	void *result, *arg = NULL;
 	int round;
+
+	if (room) {
+		fn = creep_to_guard;
+		arg = (void *)strtoul(room + 1, NULL, 10);
+	}
 
 	/* The second round is on the stack that the first has left. */
 	for (round = 0; round < 2; round++) {
-		must(act_join(start("deep", fn, NULL, flags), &result));
+		must(act_join(start("deep", fn, arg, flags), &result));
 		must(result != ACT_OVERFLOWED);
 	}
 	puts("survived");

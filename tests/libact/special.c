@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Threads that are daemons, run first, survive an overflow, are bound, or are timed. */
+#include <pthread.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/syscall.h>
@@ -88,6 +90,30 @@ TEST(an_overflow_can_end_only_its_thread, .quantum_ns = 200 * USEC)
 	CHECK_GE(write(fds[1], "", 1), 1);
 	CHECK_GE(read(fds[0], message, sizeof(message) - 1), 1);
 	CHECK(strstr(message, "stack overflow in thread \"deep\""));
+}
+
+static void read_kernel_sigmask(void *sigmask)
+{
+	OK(syscall(SYS_rt_sigprocmask, SIG_BLOCK, NULL, sigmask, sizeof(uint64_t)));
+}
+
+static void *overflow_with_destructor(void *sigmask)
+{
+	pthread_key_t key;
+
+	OK(pthread_key_create(&key, read_kernel_sigmask));
+	OK(pthread_setspecific(key, sigmask));
+	return recurse((void *)-1);
+}
+
+/* Otherwise an upcall could leave them blocked for the next thread, whose fault would be fatal. */
+TEST(an_overflowed_thread_ends_with_signals_unblocked)
+{
+	uint64_t sigmask = UINT64_MAX;
+
+	CHECK_EQ(join(spawn(overflow_with_destructor, &sigmask, .flags = ACT_SURVIVE_OVERFLOW)),
+		 ACT_OVERFLOWED);
+	CHECK_EQ(sigmask & 1ULL << (SIGSEGV - 1), 0);
 }
 
 static void *bind_and_wait(void *index)
