@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Threads that are daemons, run first, survive an overflow, are bound, or are timed. */
+#include <fcntl.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -109,11 +110,18 @@ static void *overflow_with_destructor(void *sigmask)
 /* Otherwise an upcall could leave them blocked for the next thread, whose fault would be fatal. */
 TEST(an_overflowed_thread_ends_with_signals_unblocked)
 {
-	uint64_t sigmask = UINT64_MAX;
+	int i;
 
-	CHECK_EQ(join(spawn(overflow_with_destructor, &sigmask, .flags = ACT_SURVIVE_OVERFLOW)),
-		 ACT_OVERFLOWED);
-	CHECK_EQ(sigmask & 1ULL << (SIGSEGV - 1), 0);
+	CHECK_EQ(dup2(open("/dev/null", O_WRONLY), STDERR_FILENO), STDERR_FILENO);
+	/* Any event that is pending at the overflow sets the mask too. */
+	for (i = 0; i < 20; i++) {
+		uint64_t sigmask = UINT64_MAX;
+
+		CHECK_EQ(join(spawn(overflow_with_destructor, &sigmask,
+				    .flags = ACT_SURVIVE_OVERFLOW)),
+			 ACT_OVERFLOWED);
+		CHECK_EQ(sigmask & 1ULL << (SIGSEGV - 1), 0);
+	}
 }
 
 static void *bind_and_wait(void *index)
