@@ -145,9 +145,7 @@ static void leave(struct act_thread *self, ucontext_t *context, enum interrupted
 	if (interrupted == IN_THREAD) {
 		act__unmask_with_sigmask(self, self->sigmask, after);
 	} else {
-		act__set_sigmask(self, after);
-		this_vp()->sigmask = after;
-		this_vp()->traits = TRAITS_UNKNOWN;
+		assume_sigmask(self, after);
 		/* The next pending signal finds the same context. */
 		self->signals.at_safe_point = true;
 	}
@@ -155,11 +153,8 @@ static void leave(struct act_thread *self, ucontext_t *context, enum interrupted
 
 static void set_sigmask_now(struct act_thread *self, uint64_t sigmask)
 {
-	if (!self->foreign) {
-		act__set_sigmask(self, sigmask);
-		this_vp()->sigmask = sigmask;
-		this_vp()->traits = TRAITS_UNKNOWN;
-	}
+	if (!self->foreign)
+		assume_sigmask(self, sigmask);
 	kernel_sigmask(SIG_SETMASK, sigmask);
 }
 

@@ -99,4 +99,14 @@ HIDDEN void act__ring_doorbell(struct act_thread *thread); /* unmasked */
 HIDDEN bool act__is_overflow(struct act_thread *self, const siginfo_t *info, void *context);
 HIDDEN void act__report_overflow(struct act_thread *self);
 
+/* Masked. Record that the kernel has, or is about to have, @sigmask for the running thread. */
+static inline void assume_sigmask(struct act_thread *self, uint64_t sigmask)
+{
+	struct vp *vp = this_vp();
+
+	act__set_sigmask(self, sigmask);
+	vp->sigmask = sigmask;
+	vp->traits = TRAITS_UNKNOWN;
+}
+
 #endif /* LIBACT_SIGNAL_SIGNAL_H */

@@ -112,8 +112,7 @@ static int start_as_main(struct act_thread *self, const struct act_config *confi
 
 	act__tcb_untie();
 	act__clock_inherit(self);
-	if (vp->cpu >= 0)
-		act__vp_keep_cpu(vp);
+	follow_vp(vp);
 	act__runtime.main = self;
 	self->foreign = false;
 	__atomic_fetch_and(&self->traits, ~TRAIT_OFF_LANE, __ATOMIC_RELAXED);

@@ -97,8 +97,7 @@ static ALWAYS_INLINE void on_restarted(struct vp *vp, struct act_thread *self)
 	vp->current = self;
 	if (unlikely(READ_ONCE(self->traits) & TRAIT_CHORES))
 		vp->traits = TRAITS_UNKNOWN;
-	if (unlikely(vp->cpu >= 0))
-		act__vp_keep_cpu(vp);
+	follow_vp(vp);
 
 	if (vp->restarting == self)
 		vp->restarting = NULL;
@@ -333,15 +332,6 @@ NOINLINE void act__serve_events(void)
 		else
 			serve_freely(NULL);
 	} while (clear_mask());
-}
-
-static void assume_sigmask(struct act_thread *self, uint64_t sigmask)
-{
-	struct vp *vp = this_vp();
-
-	act__set_sigmask(self, sigmask);
-	vp->sigmask = sigmask;
-	vp->traits = TRAITS_UNKNOWN;
 }
 
 /*

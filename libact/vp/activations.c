@@ -23,8 +23,7 @@ static void on_new(unsigned int index)
 
 	/* The activation has brought the signal mask of the one before. */
 	vp->sigmask = vp->page.sigmask;
-	if (unlikely(vp->cpu >= 0))
-		act__vp_keep_cpu(vp);
+	follow_vp(vp);
 	act__vps.main(NULL);
 }
 

@@ -86,12 +86,6 @@ static void become_carrier(struct vp *vp)
 	vp->tid = (int)raw_syscall(SYS_gettid);
 }
 
-static void take_cpu(struct vp *vp)
-{
-	if (vp->cpu >= 0)
-		act__vp_keep_cpu(vp);
-}
-
 static void *carrier(void *arg)
 {
 	struct vp *vp = arg;
@@ -101,7 +95,7 @@ static void *carrier(void *arg)
 	become_carrier(vp);
 	forget_sigmask(vp);
 	wait_while(vp, SPARE);
-	take_cpu(vp);
+	follow_vp(vp);
 	act__context_leave(&unused, vp->stack_top, vp->tcb, act__vps.main, NULL);
 	return NULL;
 }
@@ -268,7 +262,7 @@ static int start(uint64_t quantum_ns)
 
 	act__vps.holder[0]->carrier_state = IN_THREAD;
 	become_carrier(act__vps.holder[0]);
-	take_cpu(act__vps.holder[0]);
+	follow_vp(act__vps.holder[0]);
 	for (i = 1; i < act__vps.count; i++)
 		release(act__vps.holder[i]);
 
@@ -296,7 +290,7 @@ static bool enter_loop(struct vp *vp)
 	WRITE_ONCE(vp->carrier_state, SPARE);
 	add_spare(vp);
 	wait_while(vp, SPARE);
-	take_cpu(vp);
+	follow_vp(vp);
 	return true;
 }
 

@@ -182,6 +182,13 @@ HIDDEN void act__vp_keep_cpu(struct vp *vp);
 HIDDEN void act__save_affinity(void);
 HIDDEN void act__restore_affinity(void);
 
+/* The calling kernel task has just taken @vp. */
+static ALWAYS_INLINE void follow_vp(struct vp *vp)
+{
+	if (unlikely(vp->cpu >= 0))
+		act__vp_keep_cpu(vp);
+}
+
 /* idle.c; masked */
 HIDDEN void act__idle_reset(void);
 HIDDEN bool act__idle_search(struct vp *vp);
